@@ -1,0 +1,1 @@
+"""From a recording to a `Target`: extent, pitch, partials and formants."""

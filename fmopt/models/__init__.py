@@ -1,0 +1,34 @@
+"""Synthesis models. `Model`, `Parameter` and `Band` are what a user's own model builds on."""
+
+from fmopt.models.afm import AsymmetricalFM
+from fmopt.models.base import Band, Model, Parameter
+from fmopt.models.dfm import DoubleFM
+from fmopt.models.double_modulator import DoubleModulator
+from fmopt.models.feedback import Feedback
+from fmopt.models.formant import Formant
+from fmopt.models.nested import Nested
+from fmopt.models.simple import Simple
+
+__all__ = [
+    "AsymmetricalFM",
+    "Band",
+    "DoubleFM",
+    "DoubleModulator",
+    "Feedback",
+    "Formant",
+    "Model",
+    "Nested",
+    "Parameter",
+    "Simple",
+]
+
+# The names that patch files use.
+BUILT_IN: dict[str, type[Model]] = {
+    "afm": AsymmetricalFM,
+    "dfm": DoubleFM,
+    "double_modulator": DoubleModulator,
+    "feedback": Feedback,
+    "formant": Formant,
+    "nested": Nested,
+    "simple": Simple,
+}

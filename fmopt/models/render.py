@@ -1,0 +1,30 @@
+"""Differentiable rendering of whole populations."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from fmopt.models.formula import Formula
+
+
+def fundamental_phase(f0_hz: Tensor, sample_rate_hz: float, *, periods: int = 1) -> Tensor:
+    """Return the phase `[..., sample]` of a pitch contour, in float64 on the CPU.
+
+    It is wrapped after `periods` cycles, so it stays exact when cast to float32 for a device.
+    """
+    cycles_per_sample = f0_hz.cpu().double() / sample_rate_hz
+    cycles = cycles_per_sample.cumsum(-1) - cycles_per_sample
+    return 2 * math.pi * cycles.remainder(periods)
+
+
+def render(formula: Formula, values: Tensor, weights: Tensor, phase: Tensor) -> Tensor:
+    """Return audio `[..., sample]`, the weighted sum of the carriers, on the inputs' device.
+
+    Args:
+        formula: The model's wave.
+        values: `[..., carrier, sample or 1, parameter]`.
+        weights: `[..., carrier, sample or 1]`.
+        phase: `[..., sample]`, from `fundamental_phase`.
+    """
+    return torch.sum(weights * formula(values, phase[..., None, :]), dim=-2)

@@ -1,0 +1,1 @@
+"""Fused forms of the objective: Numba on the CPU, Triton on CUDA."""

@@ -1,0 +1,63 @@
+"""Spectra of a block of candidates, from the table or from their waves."""
+
+from fmopt.jit import inner
+from fmopt.objective.kernels.algebra import add_gram, clear, multiply
+from fmopt.objective.kernels.lanes import WIDTH, LanesArray, lane, load, splat, transpose
+from fmopt.objective.kernels.layout import Setup, Work
+from fmopt.objective.kernels.waves import fill_wave, level
+
+
+@inner
+def look_up(setup: Setup, work: Work, carrier: int, slope: bool, out: LanesArray) -> None:
+    """Interpolate one carrier's spectrum, or its `slope` along the real gene, into `out`."""
+    first_row, x = splat(0), splat(0)
+    for p in range(len(setup.ranges)):
+        gene, levels = work.genes[carrier * len(setup.ranges) + p], setup.ranges[p, 2]
+        if levels:
+            first_row += level(gene, levels) * setup.ranges[p, 3]
+        else:
+            interval = level(gene, setup.intervals)
+            x = gene * setup.intervals - interval
+            first_row += interval
+    stencil = work.stencil
+    stencil[0] = first_row
+    if slope:
+        stencil[1] = (x * (1 - x * 0.5) - 1 / 3) * setup.intervals
+        stencil[2] = (x * (x * 1.5 - 2) - 0.5) * setup.intervals
+        stencil[3] = (x * (1 - x * 1.5) + 1) * setup.intervals
+        stencil[4] = (x * x * 0.5 - 1 / 6) * setup.intervals
+    else:
+        before, after = x * (x - 1) * (1 / 6), (x + 1) * (x - 2) * 0.5
+        stencil[1] = before * (2 - x)
+        stencil[2] = after * (x - 1)
+        stencil[3] = after * (0 - x)
+        stencil[4] = before * (x + 1)
+
+    # A table row runs along the lines, so each candidate is interpolated alone, then transposed.
+    table, lines, square = setup.table, setup.table.shape[1], work.square
+    for line in range(0, lines, WIDTH):
+        for i in range(WIDTH):
+            at = int(lane(stencil, 0, i)) * lines + line
+            square[i] = (
+                load(table, at) * lane(stencil, 1, i)
+                + load(table, at + lines) * lane(stencil, 2, i)
+                + load(table, at + 2 * lines) * lane(stencil, 3, i)
+                + load(table, at + 3 * lines) * lane(stencil, 4, i)
+            )
+        transpose(square, 0, WIDTH, out, line * WIDTH, WIDTH)
+
+
+@inner
+def update_spectra(setup: Setup, work: Work, problem: int, changed: int) -> None:
+    """Update `work.spectra` and `work.gram` for one carrier, or for all if `changed` is past them."""
+    first, end = (changed, changed + 1) if changed < setup.carriers else (0, changed)
+    clear(work.gram)
+    if len(setup.table):
+        for carrier in range(first, end):
+            look_up(setup, work, carrier, False, work.spectra[carrier])
+    else:
+        for carrier in range(first, end):
+            fill_wave(setup, work, carrier)
+        multiply(setup.sines, work.waves[first:end], work.spectra[first:end])
+        add_gram(work.waves, setup.wave_weights[problem], work.gram)
+    add_gram(work.spectra, setup.gram_weights[problem], work.gram)

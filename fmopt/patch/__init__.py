@@ -1,0 +1,1 @@
+"""The patch, its file format, its envelopes, and playing it."""

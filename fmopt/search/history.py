@@ -1,0 +1,58 @@
+"""The curves that every optimiser logs."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from fmopt.search.budget import Search
+from fmopt.search.operators import Population
+
+# Points are this far apart in evaluations, so that logging never slows a long run.
+MIN_GROWTH = 1.03
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Progress over a run.
+
+    Attributes:
+        evaluations: Spent on each problem, at each point.
+        seconds: Since the start, at each point.
+        best: `[problem, point]`, the least error so far.
+        median: `[problem, point]`, of the generation.
+        diversity: `[problem, point]`, the generation's standard deviation, averaged over the
+            carrier genes. Random genes give 0.29.
+    """
+
+    evaluations: list[int]
+    seconds: list[float]
+    best: Tensor
+    median: Tensor
+    diversity: Tensor
+
+
+class Recorder:
+    """Collects a `History` on the device, and copies it to the host once, at the end."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._evaluations: list[int] = []
+        self._seconds: list[float] = []
+        self._points: list[Tensor] = []
+
+    def record(self, generation: Population, *, always: bool = False) -> None:
+        """Add a point for `generation`, unless it is too near the last."""
+        search = self._search
+        if self._points and not always and search.evaluations < MIN_GROWTH * self._evaluations[-1]:
+            return
+        genes = generation.genes[..., : search.space.carrier_genes]
+        spread = (genes - genes.mean(1, keepdim=True)).square().mean(1).sqrt().mean(1)
+        median = generation.errors.kthvalue((genes.shape[1] + 1) // 2, dim=1).values
+        self._points.append(torch.stack([search.best_errors[:, 0], median, spread]))
+        self._evaluations.append(search.evaluations)
+        self._seconds.append(search.seconds)
+
+    def history(self) -> History:
+        """Return what was recorded."""
+        return History(self._evaluations, self._seconds, *torch.stack(self._points, dim=-1).cpu())

@@ -1,0 +1,139 @@
+"""The loop that runs any optimiser on any objective."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from torch import Tensor
+
+from fmopt.errors import InputError
+from fmopt.objective.eager import Objective
+from fmopt.objective.space import Space
+from fmopt.search.base import Optimizer
+from fmopt.search.budget import GRADIENT_COST, Budget, BudgetSpentError, Search
+from fmopt.search.history import History, Recorder
+from fmopt.search.operators import Population
+from fmopt.search.refinement import Refinement
+
+# The most of a budget that is held back for the refinement at the end.
+FINAL_SHARE = 0.1
+# Optimisers keep about this many copies of their population's genes at once.
+POPULATION_COPIES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Each problem's best `genes` `[problem, gene]` and `errors` `[problem]`, on the CPU."""
+
+    genes: Tensor
+    errors: Tensor
+    history: History
+    evaluations: int
+    seconds: float
+    stopped_early: bool
+
+
+def check_combination(optimizer: Optimizer[Any], refinement: Refinement, space: Space) -> None:
+    """Refuse settings that cannot work together, and say what would."""
+    name = type(optimizer).__name__
+    lamarckian = refinement.when == "periodic" and refinement.inherit == "lamarckian"
+    if lamarckian and not optimizer.accepts_changed_genes:
+        raise InputError(
+            f"{name} cannot take back genes that it did not propose, so it cannot be Lamarckian; "
+            "use refine.inherit=baldwinian or refine=end"
+        )
+    if refinement.when != "none" and all(parameter.step for parameter in space.parameters):
+        raise InputError("the model has no real parameter for gradients to move; use refine=none")
+
+
+def generations(
+    optimizer: Optimizer[Any], search: Search, refinement: Refinement
+) -> Iterator[Population]:
+    """Yield each scored generation until the budget is spent. Nothing here reads from a device."""
+    unlimited = search.budget == Budget()
+    genes = optimizer.first_generation(search)
+    scored = Population(genes, search.evaluate(genes))
+    yield scored
+    state = optimizer.start(scored, search)
+    for number in range(1, optimizer.generations) if unlimited else itertools.count(1):
+        search.progress = number / optimizer.generations if unlimited else search.share_spent()
+        genes = optimizer.ask(state, search)
+        scored = Population(genes, search.evaluate(genes))
+        if refinement.when == "periodic" and number % refinement.every == 0:
+            scored = refinement.apply(scored, search)
+        state = optimizer.tell(state, scored, search)
+        yield scored
+
+
+def optimise(
+    objective: Objective,
+    optimizer: Optimizer[Any],
+    seeds: Sequence[int],
+    *,
+    budget: Budget | None = None,
+    refinement: Refinement | None = None,
+    watch: Callable[[Search], bool] = lambda _: False,
+) -> Outcome:
+    """Minimise each of the objective's problems, the one at `p` with `seeds[p]`.
+
+    `watch` is called after each generation, and stops the run by returning True.
+    """
+    budget, refinement = budget or Budget(), refinement or Refinement()
+    check_combination(optimizer, refinement, objective.space)
+    _check_memory(optimizer, objective)
+    if optimizer.refines_at_end and refinement.when == "none":
+        refinement = replace(refinement, when="end")
+    search = Search(objective, seeds, budget)
+    search.allow(1 - _final_share(budget, refinement))
+    recorder = Recorder(search)
+    last, stopped_early = None, False
+    with contextlib.suppress(BudgetSpentError):
+        for last in generations(optimizer, search, refinement):
+            recorder.record(last)
+            if stopped_early := watch(search):
+                break
+    best = Population(search.best_genes, search.best_errors)
+    last = last or best
+    if refinement.when != "none" and not stopped_early:
+        search.allow(1)
+        _refine_finally(best.joined(last), search, refinement)
+    recorder.record(last, always=True)
+    errors = search.best_errors[:, 0].cpu()
+    if not errors.isfinite().all():
+        raise InputError("no candidate had a finite error; check the loss and the model's ranges")
+    genes = search.best_genes[:, 0].cpu()
+    return Outcome(
+        genes, errors, recorder.history(), search.evaluations, search.seconds, stopped_early
+    )
+
+
+def _final_share(budget: Budget, refinement: Refinement) -> float:
+    if refinement.when == "none":
+        return 0
+    cost = refinement.candidates * refinement.final_steps * GRADIENT_COST
+    if budget.evaluations and not budget.seconds:
+        return min(FINAL_SHARE, cost / budget.evaluations)
+    return FINAL_SHARE
+
+
+def _refine_finally(pool: Population, search: Search, refinement: Refinement) -> None:
+    """Refine as many of the best as the rest of the budget pays for."""
+    count, steps = refinement.candidates, refinement.final_steps
+    if search.budget.evaluations:
+        gradients = (search.budget.evaluations - search.evaluations) // GRADIENT_COST
+        steps = max(1, min(steps, gradients))
+        count = max(1, min(count, gradients // steps))
+    with contextlib.suppress(BudgetSpentError):
+        search.polish(pool.fittest(count).genes, steps=steps)
+
+
+def _check_memory(optimizer: Optimizer[Any], objective: Objective) -> None:
+    genes = objective.problems * optimizer.population * objective.space.size
+    needed_mb = 4 * POPULATION_COPIES * genes / 2**20
+    if needed_mb > objective.memory_mb:
+        raise InputError(
+            f"the population itself needs about {needed_mb:.0f} MB, over the cap of "
+            f"{objective.memory_mb:g}; raise memory_mb or lower optimizer.population"
+        )
