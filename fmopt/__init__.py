@@ -1,1 +1,45 @@
+"""Find the FM synthesis patch that sounds like a recorded instrument note."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fmopt.errors import FmoptWarning, InputError
+
+if TYPE_CHECKING:
+    from fmopt.experiments.analyze import analyze
+    from fmopt.experiments.fit import fit
+    from fmopt.experiments.landscape import landscape
+    from fmopt.experiments.render import render
+    from fmopt.patch.file import load_patch, save_patch
+
 __version__ = "0.1.0"
+__all__ = [
+    "FmoptWarning",
+    "InputError",
+    "analyze",
+    "fit",
+    "landscape",
+    "load_patch",
+    "render",
+    "save_patch",
+]
+
+# These load on first use, so that `fmopt --help` does not wait for torch.
+_HOMES = {
+    "analyze": "experiments.analyze",
+    "fit": "experiments.fit",
+    "landscape": "experiments.landscape",
+    "load_patch": "patch.file",
+    "render": "experiments.render",
+    "save_patch": "patch.file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fmopt' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fmopt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

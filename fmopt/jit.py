@@ -1,17 +1,36 @@
 """How fmopt's Numba functions are compiled and cached."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.registry import CPUDispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _COMMON = {"error_model": "numpy", "nogil": True}
 _HELPER = {**_COMMON, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when there is nothing in the cache."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].__module__.startswith("fmopt."):
+            self.announced = True
+            logging.getLogger("fmopt").info("Compiling for this CPU. Later runs skip this.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompile())
 
 
 class _Helper(CPUDispatcher):  # type: ignore[misc]

@@ -8,14 +8,15 @@ from torch import Tensor
 from fmopt.models.formula import Formula
 
 
-def fundamental_phase(f0_hz: Tensor, sample_rate_hz: float, *, periods: int = 1) -> Tensor:
+def fundamental_phase(f0_hz: Tensor, sample_rate_hz: float, *, wrap: int | None = None) -> Tensor:
     """Return the phase `[..., sample]` of a pitch contour, in float64 on the CPU.
 
-    It is wrapped after `periods` cycles, so it stays exact when cast to float32 for a device.
+    To render in float32, `wrap` it after the cycles in which the wave repeats. Otherwise a long
+    note loses precision.
     """
     cycles_per_sample = f0_hz.cpu().double() / sample_rate_hz
     cycles = cycles_per_sample.cumsum(-1) - cycles_per_sample
-    return 2 * math.pi * cycles.remainder(periods)
+    return 2 * math.pi * (cycles.remainder(wrap) if wrap else cycles)
 
 
 def render(formula: Formula, values: Tensor, weights: Tensor, phase: Tensor) -> Tensor:

@@ -49,7 +49,9 @@ def _page(
     genes = sobol.draw(atoms)
     for column, parameter in enumerate(parameters):
         if parameter.step:
-            genes[:, column] = (to_level(genes[:, column], parameter.levels) + 0.5) / parameter.levels
+            genes[:, column] = (
+                to_level(genes[:, column], parameter.levels) + 0.5
+            ) / parameter.levels
     waves = formula(to_values(parameters, genes)[:, None], grid.phases().float())
     spectra = waves @ grid.transform(lines).float()
     power = waves.square().mean(-1) * 2

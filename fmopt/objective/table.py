@@ -88,7 +88,9 @@ def _fill(
         p.low + (p.step * torch.arange(p.levels) if p.step else (p.high - p.low) * positions)
         for p in real_last
     ]
-    mesh = dict(zip(real_last, torch.meshgrid(*(a.float() for a in axes), indexing="ij"), strict=True))
+    mesh = dict(
+        zip(real_last, torch.meshgrid(*(a.float() for a in axes), indexing="ij"), strict=True)
+    )
     values = torch.stack([mesh[parameter].flatten() for parameter in parameters], dim=-1)
     phases, transform = grid.phases().float(), grid.transform(lines).float()
     rows = [formula(chunk[:, None], phases) @ transform for chunk in values.split(1024)]

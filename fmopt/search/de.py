@@ -34,7 +34,9 @@ class DifferentialEvolution(PopulationOptimizer):
         _, count, size = genes.shape
         first = random.integers(count, count)
         second = (first + 1 + random.integers(count - 1, count)) % count
-        base = errors.argmin(1, keepdim=True) if self.base == "best" else random.integers(count, count)
+        base = (
+            errors.argmin(1, keepdim=True) if self.base == "best" else random.integers(count, count)
+        )
         scale = self.min_scale + (self.max_scale - self.min_scale) * random.uniform(count, 1)
         mutants = take(genes, base) + scale * (take(genes, first) - take(genes, second))
         mutants = torch.where((mutants < 0) | (mutants > 1), random.uniform(count, size), mutants)

@@ -67,7 +67,9 @@ class GeneticAnnealing(Cooled):
     def _paired(self, members: Population, search: Search) -> Population:
         """Put each species' fittest first, and the rest in random order."""
         errors = members.errors.unflatten(1, (self.species_count, -1))
-        lots = search.random.uniform(*errors.shape[1:]).scatter(2, errors.argmin(2, keepdim=True), 0)
+        lots = search.random.uniform(*errors.shape[1:]).scatter(
+            2, errors.argmin(2, keepdim=True), 0
+        )
         firsts = torch.arange(0, self.population, errors.shape[2], device=errors.device)[:, None]
         return members.pick((lots.argsort(dim=2, stable=True) + firsts).flatten(1))
 

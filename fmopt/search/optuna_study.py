@@ -57,7 +57,9 @@ class OptunaStudy(Optimizer[Studies]):
         columns = zip(first.genes.unbind(-1), levels, strict=True)
         values = torch.stack([to_level(gene, n) if n else gene for gene, n in columns], dim=-1)
         studies = [optuna.create_study(sampler=self._make_sampler(s)) for s in search.random.seeds]
-        for study, rows, errors in zip(studies, values.tolist(), first.errors.tolist(), strict=True):
+        for study, rows, errors in zip(
+            studies, values.tolist(), first.errors.tolist(), strict=True
+        ):
             for row, error in zip(rows, errors, strict=True):
                 typed = [int(value) if n else value for value, n in zip(row, levels, strict=True)]
                 params = dict(zip(distributions, typed, strict=True))

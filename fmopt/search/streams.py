@@ -70,4 +70,6 @@ def _fill_uniform(keys: Any, first: int, out: Any) -> None:
             x = key + np.uint64(first + i) * np.uint64(_GOLDEN)
             x = (x ^ (x >> np.uint64(30))) * np.uint64(_FIRST)
             x = (x ^ (x >> np.uint64(27))) * np.uint64(_SECOND)
-            row[i] = (np.float32(np.int32(x >> np.uint64(41))) + np.float32(0.5)) * np.float32(2**-23)
+            row[i] = (np.float32(np.int32(x >> np.uint64(41))) + np.float32(0.5)) * np.float32(
+                2**-23
+            )

@@ -3,11 +3,19 @@
 from fmopt.jit import entry, inner
 from fmopt.objective.eager import FIRST_STEP, MAX_STEP, STEP_GROWTH, STEP_SHRINKAGE
 from fmopt.objective.kernels.error import gradient, mean_error
-from fmopt.objective.kernels.lanes import WIDTH, Lanes, lane, maximum, minimum, splat, transpose, where_less
+from fmopt.objective.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    lane,
+    maximum,
+    minimum,
+    splat,
+    transpose,
+    where_less,
+)
 from fmopt.objective.kernels.layout import Array, Job, Setup, Work, allocate
 from fmopt.objective.kernels.replacement import replace_carrier, solve_signs
 from fmopt.objective.kernels.spectra import update_spectra
-
 
 
 @inner

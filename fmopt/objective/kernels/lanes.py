@@ -143,7 +143,9 @@ def _lane(_: Any, array: Any, row: Any, position: Any) -> Any:
     return types.float32(array, types.intp, types.intp), generate
 
 
-def _transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, at: Any, step: Any) -> Any:
+def _transpose(
+    _: Any, source: Any, start: Any, stride: Any, target: Any, at: Any, step: Any
+) -> Any:
     """`transpose(source, start, stride, target, at, step)`: flip a square; all count floats."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:

@@ -65,7 +65,9 @@ def _fill_probes(setup: Setup, work: Work, problem: int, slot: int) -> None:
     principal, lines, others = setup.principal[problem], work.spectra.shape[1], setup.carriers - 1
     for row in range(others):
         for k in range(lines):
-            work.probes[row, k] = work.basis[row + (row >= slot), k] * setup.line_weights[problem, k]
+            work.probes[row, k] = (
+                work.basis[row + (row >= slot), k] * setup.line_weights[problem, k]
+            )
     for j in range(len(principal)):
         residual = work.probes[others + j]
         for k in range(lines):

@@ -23,7 +23,9 @@ OPERATIONS = ("constant", "add", "sub", "mul", "div", "sin", "cos", "exp", "sqrt
 CONSTANT, ADD, SUB, MUL, DIV, SIN, COS, EXP, SQRT, ABS = range(len(OPERATIONS))
 
 # Taylor coefficients of sin(2 pi x) and 2^x, highest power first. Both are good to 2e-7.
-_SINE = tuple((-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(6))[::-1]
+_SINE = tuple((-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(6))[
+    ::-1
+]
 _POWER = tuple(math.log(2) ** n / math.factorial(n) for n in range(7))[::-1]
 
 

@@ -1,0 +1,10 @@
+# A small GA whose every child gets carrier replacement and a gradient polish.
+_target_: fmopt.search.Hybrid
+population: 256
+generations: 80
+tournament: 3
+crossover: 0.5
+sign_flips: 0.08
+atoms: 256 # carriers on each page of the dictionary
+steps: 8 # gradient steps for each child
+ageing: 0.02 # a parent's error counts this much more in each generation

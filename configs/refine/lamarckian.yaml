@@ -1,0 +1,4 @@
+defaults: [none, _self_]
+
+when: periodic
+inherit: lamarckian

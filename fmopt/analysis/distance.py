@@ -1,0 +1,58 @@
+"""How far a rendered sound is from the recording, measured on the audio."""
+
+import warnings
+
+import numpy as np
+import torch
+
+from fmopt.analysis.frames import Framer
+from fmopt.analysis.partials import PartialTracker
+from fmopt.analysis.target import Target
+from fmopt.audio.recording import Floats, Recording
+from fmopt.errors import FmoptWarning
+
+MEL_BANDS, MEL_LOW_HZ, MEL_HIGH_HZ = 64, 30.0, 16_000.0
+MEL_WINDOW_S = 0.0464
+MEL_FLOOR_DB = 60
+
+
+def audio_error(sound: Floats, recording: Recording, target: Target) -> float:
+    """Return Horner's error between the harmonic bands of both sounds, over the audible frames.
+
+    The bands are evenly spaced, so partials that the patch cannot stretch count against it.
+    """
+    times_s, pitch_hz = target.times_s[target.audible], target.pitch_hz[target.audible]
+    wanted, got = (
+        PartialTracker(samples, recording.sample_rate_hz, target.f0_hz).amplitudes(
+            times_s, pitch_hz, 0
+        )
+        for samples in (recording.samples, sound)
+    )
+    return float(np.mean(np.linalg.norm(wanted - got, axis=0) / np.linalg.norm(wanted, axis=0)))
+
+
+def mel_db(sound: Floats, recording: Recording, target: Target) -> float | None:
+    """Return the mean gap in dB between log-mel spectra, or None if torchaudio does not load."""
+    try:
+        from torchaudio.functional import melscale_fbanks
+    except (ImportError, OSError, RuntimeError) as error:
+        message = (
+            f"mel_db is left out, because torchaudio does not load ({error}). It must be built for "
+            "the same PyTorch: install torch and torchaudio together, from one package index"
+        )
+        warnings.warn(message, FmoptWarning, stacklevel=2)
+        return None
+    rate_hz, times_s = recording.sample_rate_hz, target.times_s[target.audible]
+    window = np.blackman(round(MEL_WINDOW_S * rate_hz))
+    framers = [
+        Framer(samples, rate_hz, window, padding=2) for samples in (recording.samples, sound)
+    ]
+    top_hz, bins = min(MEL_HIGH_HZ, rate_hz / 2), framers[0].size // 2 + 1
+    bands = min(MEL_BANDS, bins // 4)
+    bank = melscale_fbanks(bins, MEL_LOW_HZ, top_hz, bands, rate_hz)
+    wanted, got = (
+        torch.cat([torch.from_numpy(p) @ bank[: p.shape[1]] for _, p in framer.chunks(times_s)])
+        for framer in framers
+    )
+    floor = float(wanted.max()) * 10 ** (-MEL_FLOOR_DB / 10)
+    return float(10 * (wanted.clamp(min=floor) / got.clamp(min=floor)).log10().abs().mean())

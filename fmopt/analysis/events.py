@@ -1,0 +1,70 @@
+"""Where the note lies in its file, and whether it is alone there."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmopt.analysis.frames import within_db
+from fmopt.analysis.register import find_register
+from fmopt.audio.recording import Floats, Recording
+from fmopt.notes import cents, nearest_note
+
+AUDIBLE_DB, SILENT_DB = 30, 60
+# Longer than half a cycle of vibrato.
+MIN_NOTE_S = 0.14
+OTHER_NOTE_CENTS = 70
+# Less than this share of the energy is a sag in the release, or a string in sympathy.
+MIN_OTHER_ENERGY = 0.05
+# A rise of this much within `REATTACK_S`, after the note has begun, is another attack.
+REATTACK_DB, REATTACK_S = 12, 0.08
+
+
+def runs(mask: NDArray[np.bool_]) -> list[slice]:
+    """Return the stretches in which `mask` is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def note_extent(levels: Floats, on_pitch: NDArray[np.bool_]) -> slice:
+    """Return the frames of the note: the loud ones, those still on pitch, and the slopes to them.
+
+    Pitch, not level, tells a quiet decay from the room's noise.
+    """
+    sounding, belongs = within_db(levels, SILENT_DB), within_db(levels, AUDIBLE_DB)
+    for run in runs(on_pitch & sounding):
+        belongs[run] |= run.stop - run.start >= 8
+    first, last = np.flatnonzero(belongs)[[0, -1]]
+    while first > 0 and sounding[first] and levels[first - 1] < 0.95 * levels[first]:
+        first -= 1
+    while last < len(levels) - 1 and sounding[last] and levels[last + 1] < 0.95 * levels[last]:
+        last += 1
+    return slice(int(first), int(last) + 1)
+
+
+def other_note(
+    recording: Recording, times_s: Floats, levels: Floats, frame_hz: Floats, f0_hz: float
+) -> str | None:
+    """Describe a second note, if there is one: a held pitch that is not `f0_hz`, or a new attack."""
+    hop_s, loud = times_s[1] - times_s[0], within_db(levels, 20)
+    away = loud & (np.abs(1200 * np.log2(frame_hz / f0_hz)) > OTHER_NOTE_CENTS)
+    steady = np.abs(np.diff(np.log2(frame_hz), prepend=0)) < 0.04
+    held = [run for run in runs(away & steady) if (run.stop - run.start) * hop_s >= MIN_NOTE_S]
+    if sum(np.sum(levels[run] ** 2) for run in held) < MIN_OTHER_ENERGY * np.sum(levels**2):
+        held = []
+    for run in sorted(held, key=lambda run: run.start - run.stop)[:3]:
+        # The frames may only have slipped an octave, so the stretch is judged as a whole.
+        register = find_register(recording, times_s[run], levels[run])
+        if abs(cents(register.f0_hz, f0_hz)) > OTHER_NOTE_CENTS and register.clarity > 0.6:
+            return f"{nearest_note(register.f0_hz)} at {times_s[run.start]:.2f} s"
+
+    rise, lag = 10 ** (REATTACK_DB / 20), max(1, round(REATTACK_S / hop_s))
+    earlier_peak = np.maximum.accumulate(levels)[:-lag]
+    dipped = (earlier_peak > rise * levels[:-lag]) & (earlier_peak > 0.2 * levels.max())
+    # Beating partials dip and recover too, but slowly, and a slow swell needs a deeper gap.
+    sudden = dipped & (levels[lag:] > rise * levels[:-lag]) & within_db(levels, 15)[lag:]
+    later_peak = np.maximum.accumulate(levels[::-1])[::-1][lag:]
+    gap = dipped & (later_peak > 0.2 * levels.max()) & (later_peak > 20 * levels[:-lag])
+    again = np.flatnonzero(sudden | gap)
+    if len(again) == 0:
+        return None
+    returns = again[0] + lag + within_db(levels, 15)[again[0] + lag :].argmax()
+    return f"a new attack near {times_s[returns]:.1f} s"

@@ -1,0 +1,81 @@
+"""The pitch of a whole note, from its mean spectrum. It sizes the frames and settles the octave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmopt.analysis.frames import Framer
+from fmopt.analysis.hpm import HIGHEST_HZ, LOWEST_HZ
+from fmopt.analysis.partials import partial_numbers
+from fmopt.audio.recording import Floats, Recording
+
+WINDOW_S = 0.25
+FRAMES = 16
+PEAKS = 48
+STEP_CENTS = 8
+# Values of B in k sqrt(1 + B k^2), up to a piano's treble strings.
+STRETCHES = np.array([0, 1e-4, 2.5e-4, 6e-4, 2e-3, 6e-3])
+# Harmonic k counts k^-FADE, so a subharmonic wins only if it explains more.
+FADE = 0.2
+
+
+@dataclass(frozen=True)
+class Register:
+    """A note's pitch, to about 10 cents.
+
+    Attributes:
+        clarity: Near 1 when all the spectrum's peaks are harmonics of it, near 0 for noise.
+    """
+
+    f0_hz: float
+    clarity: float
+
+
+def find_register(recording: Recording, times_s: Floats, levels: Floats) -> Register:
+    """Return the pitch whose harmonics best explain the peaks at `times_s`, loud times first."""
+    # Frames are drawn in proportion to their level, and then count alike. So a short loud noise,
+    # such as the start of the next note, does not outvote the note, and nor does a long hiss.
+    weight = np.cumsum(np.maximum(levels - 0.05 * levels.max(), 0))
+    chosen = np.searchsorted(weight, (np.arange(FRAMES) + 0.5) / FRAMES * weight[-1])
+    peaks_hz, weights, tonal_share = _mean_peaks(recording, times_s[chosen])
+    top_hz = min(HIGHEST_HZ, recording.sample_rate_hz / 2)
+    pitches = LOWEST_HZ * 2 ** np.arange(0, np.log2(top_hz / LOWEST_HZ), STEP_CENTS / 1200)
+    ratios = (peaks_hz / pitches[:, None]).astype(np.float32)
+    # A peak far below the pitch is a thump or hum, and says nothing for or against it.
+    counted = np.clip(4 * ratios - 1, 0, 1)
+    fade = np.maximum(ratios, 1) ** -FADE / (1 + (ratios / 40) ** 2)
+    best_score, best = -np.inf, Register(float(pitches[0]), 0)
+    for stretch in STRETCHES.astype(np.float32):
+        fit = np.cos(np.float32(2 * np.pi) * partial_numbers(ratios, stretch)) * counted
+        # Stretch is one more freedom to fit by chance, so it has to earn its place.
+        scores = (fit * fade * weights).sum(axis=1) * (0.9 if stretch else 1)
+        if scores.max() > best_score:
+            best_score, position = scores.max(), scores.argmax()
+            best = Register(float(pitches[position]), float(fit[position] @ weights) * tonal_share)
+    return best
+
+
+def _mean_peaks(recording: Recording, times_s: Floats) -> tuple[Floats, Floats, float]:
+    """Return the strongest peaks' frequencies, weights that sum to 1, and their share of power."""
+    rate_hz = recording.sample_rate_hz
+    framer = Framer(recording.samples, rate_hz, np.hanning(round(WINDOW_S * rate_hz)), padding=1.4)
+    frames = framer.power(times_s).astype(float) + 1e-60
+    hz = np.arange(frames.shape[1]) * framer.bin_hz
+    frames *= hz**2 / (hz**2 + 80**2) + 1e-12  # Rumble should not outvote the note.
+    power = np.sqrt(frames / frames.sum(axis=1, keepdims=True)).mean(axis=0) ** 2
+
+    # The floor is a low quantile of each band, wide enough to reach between the partials.
+    edges = np.unique(np.searchsorted(hz, np.expm1(np.arange(0, 4.5, 0.15)) * 400))
+    bands = [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    quantiles = [np.sort(power[band])[(band.stop - band.start) // 3] for band in bands]
+    floor = np.exp(np.interp(hz, [hz[band].mean() for band in bands], np.log(quantiles)))
+    excess = np.maximum(np.sqrt(power) - 2.5 * np.sqrt(floor), 0)
+
+    inner = np.arange(1, len(power) - 1)
+    peaks = inner[(power[inner] > power[inner - 1]) & (power[inner] >= power[inner + 1])]
+    peaks = peaks[np.argsort(-excess[peaks] - 1e-6 * np.sqrt(power[peaks]))[:PEAKS]]
+    before, here, after = (np.log(power[peaks + offset]) for offset in (-1, 0, 1))
+    shifts = 0.5 * (before - after) / np.minimum(before - 2 * here + after, -1e-12)
+    weights = excess[peaks] + 1e-6 * np.sqrt(power[peaks])
+    tonal_share = float(power[excess > 0].sum() / power.sum())
+    return (peaks + shifts) * framer.bin_hz, weights / weights.sum(), tonal_share

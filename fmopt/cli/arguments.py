@@ -1,0 +1,103 @@
+"""Splitting `fmopt COMMAND [PATH ...] [key=value ...]`. Paths never meet Hydra's grammar."""
+
+import argparse
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
+
+from fmopt import __version__
+from fmopt.errors import InputError
+
+COMMANDS = {
+    "fit": "find the patch that sounds like a note (with no file, a built-in tone)",
+    "analyze": "measure a note's pitch and harmonics",
+    "landscape": "plot the error over one or two parameters of a carrier",
+    "render": "play a patch.json into a WAV file",
+}
+EXAMPLES = """examples:
+  fmopt fit "Trumpet C#4.wav" model=dfm model.carriers=6 seed=1 out=trumpet
+  fmopt fit take.flac start=12.5 seconds=3 note=Bb3
+  fmopt fit --config trumpet/config.yaml
+  fmopt render trumpet/patch.json out=trumpet.wav
+
+Add --cfg to any fit to list its settings. overwrite=true replaces the files at out."""
+
+_OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w.]*=", re.ASCII)
+_FILE_NAME = re.compile(r"\.(wav|aiff?|aifc|flac|ogg|mp3|json)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """A parsed command line."""
+
+    command: str
+    path: Path | None
+    overrides: list[str]
+    out: Path | None
+    overwrite: bool
+    config: Path | None
+    config_dir: Path | None
+    show_config: bool
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see fmopt --help")
+
+
+def parse(argv: Sequence[str]) -> Arguments:
+    """Parse the words after `fmopt`."""
+    parser = _Parser(
+        prog="fmopt",
+        usage="fmopt COMMAND [PATH] [key=value ...] [options]",
+        description="Find the FM synthesis patch that sounds like a recorded note.\n\ncommands:\n"
+        + "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items()),
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    parser.add_argument("words", nargs="*", default=[], help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="start from a saved config.yaml"
+    )
+    parser.add_argument("--config-dir", type=Path, metavar="DIR", help="add your own config groups")
+    parser.add_argument("--cfg", action="store_true", help="print the composed config, and stop")
+    parser.add_argument("--version", action="version", version=f"fmopt {__version__}")
+    argv = list(argv) or ["--help"]
+    cut = argv.index("--") if "--" in argv else len(argv)
+    options = parser.parse_intermixed_args(argv[:cut])
+
+    paths, overrides, literal = argv[cut + 1 :], [], {"out": None, "overwrite": "false"}
+    for word in options.words:
+        key, equals, value = word.partition("=")
+        if equals and key in literal and not os.path.isfile(word):  # noqa: PTH113 (never raises)
+            literal[key] = value
+        elif _OVERRIDE.match(word) and not _FILE_NAME.search(word) and not os.path.isfile(word):  # noqa: PTH113
+            overrides.append(word)
+        else:
+            paths.append(word)
+    if len(paths) > 1:
+        raise InputError(
+            f"{options.command} takes one file, but got {' and '.join(map(repr, paths[:3]))}. Quote "
+            "a name that has spaces, and write settings as key=value"
+        )
+    out, overwrite = literal["out"], str(literal["overwrite"]).lower()
+    if out == "":
+        raise InputError("out= needs a path")
+    if overwrite not in ("true", "false"):
+        raise InputError(f"overwrite must be true or false, not {overwrite!r}")
+    return Arguments(
+        command=options.command,
+        path=Path(paths[0]) if paths else None,
+        overrides=overrides,
+        # Only some shells expand the tilde in out=~/runs.
+        out=None if out is None else Path(out).expanduser() if out.startswith("~/") else Path(out),
+        overwrite=overwrite == "true",
+        config=options.config,
+        config_dir=options.config_dir,
+        show_config=options.cfg,
+    )

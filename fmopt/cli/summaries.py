@@ -1,0 +1,52 @@
+"""What each command prints when it is done."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fmopt.notes import describe_pitch
+
+if TYPE_CHECKING:
+    from fmopt.analysis.target import Target
+    from fmopt.experiments.landscape import Landscape
+
+
+def of_fit(metrics: dict[str, Any], folder: Path) -> str:
+    """Summarise a fit."""
+    mel = "" if metrics["mel_db"] is None else f"; mel spectra {metrics['mel_db']:.1f} dB apart"
+    stopped = ", then interrupted: this is the best so far" if metrics["interrupted"] else ""
+    carriers = f"{metrics['carriers']} {metrics['model']} carrier" + "s" * (metrics["carriers"] > 1)
+    loud = f" (peak {metrics['peak']:.1f}: turn it down to play it)" if metrics["peak"] > 1 else ""
+    return _table(
+        Note=metrics["input"],
+        Pitch=describe_pitch(metrics["f0_hz"]),
+        Patch=f"{carriers}, {metrics['parameters']:,} numbers",
+        Error=f"{metrics['error']:.1%} in the harmonics, {metrics['audio_error']:.1%} on the audio{mel}",
+        Search=f"{metrics['evaluations']:,} evaluations in {metrics['search_seconds']:.2f} s on "
+        f"{metrics['device']}{stopped}",
+        Sound=f"{folder / 'resynth.wav'}{loud}",
+        Report=folder / "report.html",
+    )
+
+
+def of_analysis(target: "Target", folder: Path) -> str:
+    """Summarise an analysis."""
+    return _table(
+        Pitch=describe_pitch(target.f0_hz),
+        Note=f"from {target.times_s[0]:.2f} s to {target.times_s[-1]:.2f} s",
+        Tables=f"{folder / 'pitch.csv'} and harmonics.csv",
+        Report=folder / "report.html",
+    )
+
+
+def of_landscape(result: "Landscape", folder: Path) -> str:
+    """Summarise a landscape."""
+    place = ", ".join(f"{name}={value:g}" for name, value in result.minimum.items())
+    return _table(
+        Lowest=f"{result.errors.min():.4f} for one carrier, at {place}",
+        Random=f"{result.random_errors.min():.4f} at best, of {len(result.random_errors):,}",
+        Report=folder / "report.html",
+    )
+
+
+def _table(**rows: object) -> str:
+    return "\n".join(f"{label:<8}{text}" for label, text in rows.items())

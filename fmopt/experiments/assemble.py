@@ -1,0 +1,130 @@
+"""From a search's best genes to a patch, and the figures that say how good it is."""
+
+import platform
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from torch import Tensor
+
+import fmopt
+from fmopt.analysis.distance import audio_error, mel_db
+from fmopt.analysis.formants import formant_harmonics
+from fmopt.audio.recording import Floats
+from fmopt.experiments.request import Request
+from fmopt.objective.losses import FormantWeighted
+from fmopt.objective.space import Space
+from fmopt.objective.weights import Carriers, solve_weights
+from fmopt.patch.envelopes import choose_breakpoints, thin_contour
+from fmopt.patch.file import from_json, to_json
+from fmopt.patch.patch import Patch
+
+CONTOUR_TOLERANCE_CENTS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """A patch, its harmonics `[harmonic, frame]` on the target's frames, and its figures."""
+
+    patch: Patch
+    amplitudes: Floats
+    figures: dict[str, Any]
+
+
+def assemble(request: Request, space: Space, genes: Tensor) -> Match:
+    """Solve the weights of `genes` on every frame, reduce the envelopes, and measure the result."""
+    settings, target, recording = request.settings, request.target, request.recording
+    values, signs = space.decode(genes)
+    values = values[np.lexsort(values.numpy().T[::-1])].double()
+    carriers = Carriers.of(space, values, len(target.amplitudes))
+    amplitudes = torch.from_numpy(target.amplitudes)
+    weights = solve_weights(carriers, signs.double(), amplitudes, request.problem, settings.loss)
+
+    # A silent breakpoint at either end, inside the file, keeps the note from clicking on and off.
+    hop_s, (first_s, last_s) = settings.analysis.hop_s, target.times_s[[0, -1]]
+    before, after = int(first_s > 0), int(last_s < recording.seconds)
+    times_s = np.r_[[first_s - hop_s] * before, target.times_s, [last_s + hop_s] * after]
+    envelopes = np.pad(weights.numpy(), ((0, 0), (before, after)))
+    kept, envelope_error = choose_breakpoints(
+        envelopes,
+        carriers.gram().numpy(),
+        settings.envelope,
+        attack_end=before + target.attack_end,
+        seed=settings.seed,
+    )
+    cents = (1200 * np.log2(target.pitch_hz / target.f0_hz)).round(2)
+    points = thin_contour(target.times_s, cents, CONTOUR_TOLERANCE_CENTS)
+    exact = Patch(
+        name=recording.name,
+        model=settings.model_name,
+        formula=space.formula,
+        f0_hz=target.f0_hz,
+        sample_rate_hz=recording.sample_rate_hz,
+        n_samples=len(recording.samples),
+        times_s=times_s[kept],
+        weights=envelopes[:, kept],
+        values=values.numpy()[:, None],
+        pitch_times_s=target.times_s[points],
+        pitch_cents=cents[points],
+    )
+    patch = from_json(to_json(exact))  # What is measured and heard is what the file holds.
+
+    played = torch.from_numpy(patch.weights_at(target.times_s.clip(*patch.times_s[[0, -1]])))
+    fitted = (carriers.harmonics @ played).abs().numpy()
+    figures = {
+        "f0_hz": patch.f0_hz,
+        "error": float(carriers.errors(played, amplitudes).numpy()[target.audible].mean()),
+        "envelope_error": envelope_error,
+        "parameters": patch.size,
+        "breakpoints": len(kept),
+        "harmonics": space.harmonics,
+        "inharmonicity": target.inharmonicity,
+        **_harmonic_figures(request, fitted, space.harmonics),
+    }
+    return Match(patch, fitted, figures)
+
+
+def audio_figures(request: Request, sound: Floats) -> dict[str, Any]:
+    """Measure the rendered `sound` against the recording."""
+    return {
+        "audio_error": audio_error(sound, request.recording, request.target),
+        "mel_db": mel_db(sound, request.recording, request.target),
+        "peak": float(np.abs(sound).max()),
+    }
+
+
+def provenance(request: Request) -> dict[str, Any]:
+    """Say what was analysed, and by which software."""
+    recording = request.recording
+    return {
+        "input": recording.name,
+        "input_sha256": recording.sha256,
+        "synthetic": recording.synthetic,
+        "warnings": list(request.target.warnings),
+        "versions": {
+            "fmopt": fmopt.__version__,
+            "python": platform.python_version(),
+            "torch": str(torch.__version__),
+            "numba": numba.__version__,
+            "numpy": np.__version__,
+        },
+    }
+
+
+def _harmonic_figures(request: Request, fitted: Floats, harmonics: int) -> dict[str, Any]:
+    """Luo's error for each matched harmonic, and its mean and deviation over the formants."""
+    target, loss = request.target, request.settings.loss
+    wanted, got = (a[:harmonics, target.audible] for a in (target.amplitudes, fitted))
+    errors = np.linalg.norm(wanted - got, axis=1) / (np.linalg.norm(wanted, axis=1) + 1e-30)
+    frames = torch.nn.functional.normalize(request.problem.amplitudes, dim=0, eps=1e-300)
+    order = (loss if isinstance(loss, FormantWeighted) else FormantWeighted).order
+    rms = frames.square().mean(1).sqrt().numpy()
+    inside = formant_harmonics(rms, target.f0_hz, order=order)[:harmonics]
+    return {
+        "harmonic_errors": errors.round(5).tolist(),
+        "formant_harmonics": (1 + np.flatnonzero(inside)).tolist(),
+        "formant_error_mean": float(errors[inside].mean()) if inside.any() else None,
+        "formant_error_std": float(errors[inside].std()) if inside.any() else None,
+    }

@@ -1,0 +1,65 @@
+"""A run's folder. Another run's files are never overwritten unasked."""
+
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from fmopt.errors import InputError
+from fmopt.files import PathName, check_writable, write_atomically
+
+DEFAULT_PARENT = Path("outputs")
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where the files `names` will go. It is checked when made, before any long work."""
+
+    folder: Path
+    names: tuple[str, ...]
+    overwrite: bool
+
+    @classmethod
+    def of(
+        cls, out: PathName | None, names: tuple[str, ...], *, overwrite: bool
+    ) -> "Destination | None":
+        """Return the checked destination, or None if nothing is to be written."""
+        if out is None:
+            return None
+        destination = cls(Path(out), names, overwrite)
+        check_writable(destination.folder)
+        destination._check_free()
+        return destination
+
+    def write(self, files: Mapping[str, bytes | str]) -> None:
+        """Write `files`, by name, in their order."""
+        self._check_free()  # Another run may have finished there meanwhile.
+        for name, contents in files.items():
+            write_atomically(self.folder / name, contents)
+
+    def _check_free(self) -> None:
+        try:
+            taken = [name for name in self.names if (self.folder / name).exists()]
+        except OSError as error:
+            raise InputError(f"cannot write to {self.folder}: {error.strerror}") from None
+        if taken and not self.overwrite:
+            raise InputError(
+                f"{self.folder / taken[0]} already exists; choose another out=, or add overwrite=true"
+            )
+
+
+def new_folder(stem: str) -> Path:
+    """Make and return an empty folder under `outputs`, named for `stem` and the time."""
+    label = re.sub(r"[^\w#+.-]+", "_", stem).strip("._-")[:50] or "run"
+    name = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
+    check_writable(DEFAULT_PARENT)
+    folder, number = DEFAULT_PARENT / name, 1
+    while True:
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            number += 1
+            folder = DEFAULT_PARENT / f"{name}-{number}"
+        else:
+            return folder

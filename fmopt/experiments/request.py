@@ -1,0 +1,109 @@
+"""What every command does first: check the settings and the folder, then read and analyse the note."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from fmopt.analysis.note import analyse_note
+from fmopt.analysis.target import Target, matched_harmonics, search_frames, strong_harmonics
+from fmopt.audio.read import read_recording
+from fmopt.audio.recording import Recording, from_array
+from fmopt.audio.tone import built_in_tone
+from fmopt.errors import FmoptWarning, InputError
+from fmopt.experiments.config import Composed, compose
+from fmopt.experiments.settings import Settings, build_settings
+from fmopt.files import PathName
+from fmopt.models import Band
+from fmopt.objective.backends import find_device, make_objective
+from fmopt.objective.eager import Objective
+from fmopt.objective.problems import Problem
+from fmopt.objective.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """An analysed note, with the settings to apply to it."""
+
+    composed: Composed
+    settings: Settings
+    recording: Recording
+    target: Target
+
+    @property
+    def space(self) -> Space:
+        """The model's space for this note."""
+        harmonics = matched_harmonics(self.target, self.settings.analysis)
+        return self.settings.space(Band(harmonics, min(harmonics, strong_harmonics(self.target))))
+
+    @property
+    def problem(self) -> Problem:
+        """The frames that the search scores."""
+        frames = search_frames(self.target, self.settings.analysis)
+        return Problem(torch.from_numpy(frames), self.target.f0_hz)
+
+    def objective(self, space: Space) -> Objective:
+        """Return the objective over `space`, on the chosen device."""
+        settings = self.settings
+        return make_objective(
+            space,
+            [self.problem],
+            settings.loss,
+            device=find_device(settings.device),
+            backend=settings.backend,
+            memory_mb=settings.memory_mb,
+        )
+
+
+def compose_call(
+    overrides: Sequence[str],
+    keywords: dict[str, Any],
+    config: PathName | None,
+    config_dir: PathName | None,
+) -> Composed:
+    """Compose the config of a Python call, whose keywords are overrides too."""
+    if not all(isinstance(override, str) for override in overrides):
+        raise InputError("overrides must be text such as 'seed=1'; give a rate as sample_rate_hz=")
+    spelled = [f"{key}={'null' if value is None else value}" for key, value in keywords.items()]
+    saved, folder = (None if path is None else Path(path) for path in (config, config_dir))
+    return compose([*overrides, *spelled], saved=saved, config_dir=folder)
+
+
+def prepare(source: Any, sample_rate_hz: int | None, composed: Composed) -> Request:
+    """Read and analyse `source`: a path, an array, or None for the config's own input."""
+    settings = build_settings(composed.config)
+    expected_sha256 = composed.input_sha256 if source is None else None
+    source = composed.input_path if source is None else source
+    if source is None and expected_sha256:
+        raise InputError("this config was run on an array, not a file; give the audio again")
+    recording = _load(source, sample_rate_hz, settings)
+    if expected_sha256 and expected_sha256 != recording.sha256:
+        changed = "the file has changed since this config was saved, so the result may differ"
+        recording = replace(recording, warnings=(*recording.warnings, changed))
+
+    target = analyse_note(recording, settings.analysis, settings.given_hz)
+    if settings.f0 is not None:
+        target = replace(target, f0_hz=float(settings.f0))
+    for message in target.warnings:
+        warnings.warn(message, FmoptWarning, stacklevel=3)
+    path = str(Path(source).absolute()) if isinstance(source, str | os.PathLike) else None
+    sha256 = None if recording.synthetic else recording.sha256
+    return Request(Composed(composed.config, path, sha256), settings, recording, target)
+
+
+def _load(source: Any, sample_rate_hz: int | None, settings: Settings) -> Recording:
+    is_array = source is not None and not isinstance(source, str | os.PathLike)
+    if is_array != (sample_rate_hz is not None):
+        raise InputError("sample_rate_hz= is needed with an array, and only with an array")
+    if source is None:
+        return built_in_tone(start_s=settings.start, seconds=settings.seconds)
+    if sample_rate_hz is None:
+        return read_recording(Path(source), start_s=settings.start, seconds=settings.seconds)
+    if not isinstance(sample_rate_hz, int | float | np.number) or sample_rate_hz % 1:
+        raise InputError(f"sample_rate_hz must be a whole number, not {sample_rate_hz!r}")
+    return from_array(source, int(sample_rate_hz), start_s=settings.start, seconds=settings.seconds)

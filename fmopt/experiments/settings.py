@@ -1,0 +1,142 @@
+"""From a composed config to checked, frozen settings."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+import hydra.utils
+
+from fmopt.analysis.target import Analysis
+from fmopt.checks import Between, Checked, SettingError
+from fmopt.errors import InputError
+from fmopt.experiments.config import Config
+from fmopt.models import BUILT_IN, Band, Model
+from fmopt.notes import note_to_hz
+from fmopt.objective.backends import Backend, find_device
+from fmopt.objective.losses import Loss
+from fmopt.objective.space import Space
+from fmopt.patch.envelopes import Reduction
+from fmopt.search.base import Optimizer
+from fmopt.search.budget import Budget
+from fmopt.search.refinement import Refinement
+from fmopt.search.run import check_combination
+
+T = TypeVar("T")
+
+LOWEST_HZ, HIGHEST_HZ = 20, 10_000
+
+
+@dataclass(frozen=True)
+class LandscapeAxes(Checked):
+    """What `fmopt landscape` plots.
+
+    Attributes:
+        x: A parameter's name. `auto` takes the first real one.
+        y: Another, or null for a curve. `auto` takes the next real one, or else a discrete one.
+        points: Along each real axis.
+        samples: Random candidates in the histogram.
+    """
+
+    x: str = "auto"
+    y: str | None = "auto"
+    points: Annotated[int, Between(2, 1001)] = 201
+    samples: Annotated[int, Between(10, 1_000_000)] = 10_000
+
+
+@dataclass(frozen=True)
+class Settings(Checked):
+    """Everything in a config. `docs/configuration.md` describes the keys."""
+
+    model: Model
+    optimizer: Optimizer[Any]
+    loss: Loss
+    refine: Refinement
+    analysis: Analysis
+    budget: Budget
+    envelope: Reduction
+    landscape: LandscapeAxes
+    seed: Annotated[int, Between(0, 2**32 - 1)]
+    device: str
+    backend: Backend
+    memory_mb: Annotated[float, Between(1, 2**24)]
+    note: str | None
+    f0: Annotated[float, Between(LOWEST_HZ, HIGHEST_HZ)] | None
+    start: Annotated[float, Between(0, 1e7)]
+    seconds: Annotated[float, Between(0, 1e7)] | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.note is not None and self.f0 is not None:
+            raise InputError("give note= or f0=, not both")
+        if self.given_hz is not None and not LOWEST_HZ <= self.given_hz <= HIGHEST_HZ:
+            raise InputError(f"note={self.note} is outside {LOWEST_HZ} to {HIGHEST_HZ} Hz")
+        find_device(self.device)
+        # Faults in the model, or in the combination, show with any note.
+        check_combination(self.optimizer, self.refine, self.space(Band(8, 8)))
+
+    @property
+    def given_hz(self) -> float | None:
+        """The pitch that the user gave, if any."""
+        return self.f0 if self.note is None else note_to_hz(self.note)
+
+    @property
+    def model_name(self) -> str:
+        """The name in patches. A user's model gets its dotted path, which no built-in name is."""
+        kind = type(self.model)
+        known = (name for name, built_in in BUILT_IN.items() if built_in is kind)
+        return next(known, f"{kind.__module__}.{kind.__name__}")
+
+    def space(self, band: Band) -> Space:
+        """Return the model's space for a note that fills `band`."""
+        try:
+            return Space.of(self.model, band)
+        except SettingError as error:
+            raise InputError(f"model.{error}") from None
+
+
+def build_settings(config: Config) -> Settings:
+    """Check `config`, and make the objects that it names."""
+    groups: dict[str, type[Any]] = {
+        "model": Model,
+        "optimizer": Optimizer,
+        "loss": Loss,
+        "refine": Refinement,
+        "analysis": Analysis,
+        "budget": Budget,
+        "envelope": Reduction,
+        "landscape": LandscapeAxes,
+    }
+    built = {name: _build(kind, config.get(name), f"{name}.") for name, kind in groups.items()}
+    return _build(Settings, config | built, "")
+
+
+def _build(base: type[T], node: Any, prefix: str) -> T:
+    if not isinstance(node, dict):
+        raise InputError(f"{prefix[:-1]} must be a group of settings, not {node!r}")
+    arguments = {key: value for key, value in node.items() if key != "_target_"}
+    kind: Any = _import(node["_target_"], base, prefix) if "_target_" in node else base
+    fields = [field.name for field in dataclasses.fields(kind)]
+    if unknown := [key for key in arguments if key not in fields]:
+        raise InputError(
+            f"there is no setting '{prefix}{unknown[0]}'; {kind.__name__} has {', '.join(fields)}"
+        )
+    try:
+        made: T = kind(**arguments)
+    except SettingError as error:
+        raise InputError(f"{prefix}{error}") from None
+    except TypeError as error:
+        raise InputError(f"cannot make {prefix[:-1] or 'the settings'}: {error}") from None
+    return made
+
+
+def _import(target: Any, base: type, prefix: str) -> type:
+    try:
+        kind = hydra.utils.get_object(str(target))
+    except (ImportError, ValueError) as error:
+        raise InputError(
+            f"{prefix}_target_ {target} cannot be imported ({error.__cause__ or error}); install "
+            "its module, or give its folder with --config-dir"
+        ) from None
+    if not (isinstance(kind, type) and issubclass(kind, base)):
+        raise InputError(f"{prefix}_target_ {target} must be a subclass of {base.__name__}")
+    return kind

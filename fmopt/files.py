@@ -1,0 +1,61 @@
+"""Writing files so that a crash leaves the old contents or the new, never a part."""
+
+import contextlib
+import os
+import tempfile
+import uuid
+from pathlib import Path
+
+from fmopt.errors import InputError
+
+PathName = str | os.PathLike[str]
+
+
+def write_atomically(path: Path, contents: bytes | str) -> None:
+    """Write `contents` beside `path`, then move it into place."""
+    data = contents.encode("utf-8", "replace") if isinstance(contents, str) else contents
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary.write_bytes(data)
+        temporary.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def check_writable(folder: Path) -> None:
+    """Raise unless files can be made in `folder`, without making the folder itself."""
+    try:
+        existing = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+        if not existing.is_dir():
+            raise InputError(f"cannot write to {folder}: {existing} is not a folder")
+        with tempfile.TemporaryFile(dir=existing):
+            pass
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {folder}: {error.strerror}; choose another folder with out="
+        ) from None
+
+
+def read_text(path: Path, *, max_mb: float) -> str:
+    """Read a text file as editors save it: UTF-8, or UTF-16 or UTF-32 with a byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(int(max_mb * 2**20) + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > max_mb * 2**20:
+        raise InputError(f"{path} is larger than the limit of {max_mb:g} MB")
+    marks = {(b"\xff\xfe\0\0", b"\0\0\xfe\xff"): "utf-32", (b"\xff\xfe", b"\xfe\xff"): "utf-16"}
+    encoding = next((name for mark, name in marks.items() if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} is not UTF-8 text (line {line}); save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
+    return text

@@ -1,0 +1,75 @@
+"""Playing a patch. It runs on the CPU in float64, so it sounds alike whatever device found it."""
+
+import math
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from fmopt.audio.recording import Floats
+from fmopt.errors import InputError
+from fmopt.models.render import fundamental_phase, render
+from fmopt.patch.patch import Patch
+
+BLOCK, MARGIN = 7168, 512
+# The filter after oversampling closes over this last share of the band.
+TRANSITION = 0.03
+# Lines above the highest one that counts hold less than this share of a carrier's amplitude.
+NEGLIGIBLE = 1e-4
+MAX_OVERSAMPLING = 256
+MAX_OPERATIONS = 2e11
+
+
+def play(patch: Patch) -> NDArray[np.float32]:
+    """Return the patch's sound. Lines above Nyquist are filtered out, not folded back."""
+    rate_hz, factor = patch.sample_rate_hz, _oversampling(patch)
+    operations = patch.n_samples * factor * len(patch.weights) * len(patch.formula.steps)
+    if factor > MAX_OVERSAMPLING or operations > MAX_OPERATIONS:
+        raise InputError("the patch is too wide or too long to play; lower its ratios or indices")
+    blocks = math.ceil(patch.n_samples / BLOCK)
+    times_s = np.arange(-MARGIN, blocks * BLOCK + MARGIN + 1) / rate_hz
+    phase = fundamental_phase(torch.from_numpy(patch.pitch_at(times_s)), rate_hz).numpy()
+    phase -= phase[MARGIN]
+
+    sound = np.zeros((blocks, BLOCK), np.float32)
+    for number in range(blocks):
+        span = slice(number * BLOCK, (number + 1) * BLOCK + 2 * MARGIN + 1)
+        fine_s = times_s[span.start] + np.arange((BLOCK + 2 * MARGIN) * factor) / (rate_hz * factor)
+        if fine_s[-1] >= patch.times_s[0] and fine_s[0] <= patch.times_s[-1]:
+            fine_phase = np.interp(fine_s, times_s[span], phase[span])
+            controls = (patch.values_at(fine_s), patch.weights_at(fine_s), fine_phase)
+            fine = render(patch.formula, *map(torch.from_numpy, controls)).numpy()
+            sound[number] = _decimate(fine, factor)[MARGIN:-MARGIN]
+    if not np.isfinite(sound).all():
+        raise InputError("the patch's wave is not finite; check its parameters")
+    return sound.ravel()[: patch.n_samples]
+
+
+def _oversampling(patch: Patch) -> int:
+    """Return the least factor at which nothing folds back to below the patch's own Nyquist."""
+    top = _top_harmonic(patch) * patch.pitch_at(patch.pitch_times_s).max() / patch.sample_rate_hz
+    return math.ceil(top + 0.5)
+
+
+def _top_harmonic(patch: Patch) -> float:
+    """Measure the carriers where each parameter is greatest. Ratios need not be whole here."""
+    cycles, samples = 4, 2**15
+    extremes = np.abs(patch.values).argmax(axis=1)
+    values = np.unique(
+        np.take_along_axis(patch.values, extremes[..., None], 1).reshape(-1, extremes.shape[1]),
+        axis=0,
+    )
+    phase = torch.arange(samples, dtype=torch.float64) * (2 * math.pi * cycles / samples)
+    waves = patch.formula(torch.from_numpy(values)[:, None], phase).nan_to_num(0, 0, 0).numpy()
+    power = np.abs(np.fft.rfft(waves * np.hanning(samples) ** 2)) ** 2
+    tail = np.cumsum(power[:, ::-1], axis=1)
+    return float((tail > NEGLIGIBLE**2 * tail[:, -1:]).sum(axis=1).max() / cycles)
+
+
+def _decimate(fine: Floats, factor: int) -> Floats:
+    if factor == 1:
+        return fine
+    length = len(fine) // factor
+    spectrum = np.fft.rfft(fine)[: length // 2 + 1]
+    opening = np.clip(np.linspace(1, 0, len(spectrum)) / TRANSITION, 0, 1)
+    return np.fft.irfft(spectrum * np.sin(np.pi / 2 * opening) ** 2, length) / factor

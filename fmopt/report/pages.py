@@ -1,0 +1,81 @@
+"""The self-contained HTML reports. Templates escape all but the plots, so names stay text."""
+
+import functools
+from typing import Any
+
+import jinja2
+import numpy as np
+from numpy.typing import NDArray
+
+from fmopt.analysis.target import Target
+from fmopt.audio.recording import Floats, Recording
+from fmopt.audio.write import previews
+from fmopt.notes import describe_pitch
+from fmopt.patch.patch import Patch
+from fmopt.report import plots
+from fmopt.report.chart import COLOURS, data_url
+from fmopt.search.history import History
+
+
+def fit_page(
+    recording: Recording,
+    target: Target,
+    *,
+    patch: Patch,
+    fitted: Floats,
+    audio: NDArray[np.float32],
+    wavs: list[bytes],
+    history: History,
+    metrics: dict[str, Any],
+    config_yaml: str,
+) -> str:
+    """Return the report of a fit. `fitted` holds the patch's harmonics, and `wavs` both sounds."""
+    sounds = {"Recording": recording.samples, "Patch": audio.astype(float)}
+    pictures = plots.spectrograms(
+        sounds, recording.sample_rate_hz, target.f0_hz, metrics["harmonics"]
+    )
+    return _render(
+        "fit.html",
+        run=metrics,
+        sounds=zip(sounds, (data_url("audio/wav", wav) for wav in wavs), pictures, strict=True),
+        patch=patch,
+        peak_weights=np.abs(patch.weights).max(axis=1),
+        colours=COLOURS,
+        spectra=plots.mean_spectra(target, fitted, metrics["harmonics"]),
+        envelopes=plots.envelopes(patch),
+        pitch=plots.pitch_contour(target),
+        fitness=plots.fitness(history),
+        config_yaml=config_yaml,
+    )
+
+
+def analysis_page(recording: Recording, target: Target, summary: dict[str, Any]) -> str:
+    """Return the report of an analysis."""
+    rate_hz, sounds = recording.sample_rate_hz, {"Recording": recording.samples}
+    return _render(
+        "analysis.html",
+        run=summary,
+        sound=data_url("audio/wav", previews([recording.samples], rate_hz)[0]),
+        spectrogram=plots.spectrograms(sounds, rate_hz, target.f0_hz, summary["harmonics"])[0],
+        tracks=plots.harmonic_tracks(target),
+        pitch=plots.pitch_contour(target),
+    )
+
+
+def landscape_page(summary: dict[str, Any], surface: str, histogram: str) -> str:
+    """Return the report of a landscape, given its two plots."""
+    return _render("landscape.html", run=summary, surface=surface, histogram=histogram)
+
+
+def _render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("fmopt.report")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["pitch"] = describe_pitch
+    return environment
