@@ -190,6 +190,12 @@ class Objective:
         carrier_genes = torch.where(replaced, dictionary.genes[atom][:, :, None], carrier_genes)
         return self.space.join(carrier_genes, sign_genes)
 
+    def check_shape(self, genes: Tensor) -> None:
+        """Refuse genes of the wrong shape. The kernels check no bounds of their own."""
+        if genes.ndim != 3 or (genes.shape[0], genes.shape[2]) != (self.problems, self.space.size):
+            wanted = f"[{self.problems}, candidates, {self.space.size}]"
+            raise ValueError(f"genes must be {wanted}, not {list(genes.shape)}")
+
     def atom_power(self, dictionary: Dictionary) -> Tensor:
         """Return each atom's emphasised power `[problem, atom]`."""
         in_band = (dictionary.spectra.square() * self.line_weights[:, None]).sum(-1)

@@ -55,15 +55,12 @@ class FusedObjective(Objective):
         atoms: tuple[Array, ...] = _NO_ATOMS,
     ) -> tuple[Tensor, Tensor]:
         """Return the job's `out` and `errors`."""
-        # The kernel checks no bounds, so the shape is checked here.
-        if genes.ndim != 3 or (genes.shape[0], genes.shape[2]) != (self.problems, self.space.size):
-            wanted = f"[{self.problems}, candidates, {self.space.size}]"
-            raise ValueError(f"genes must be {wanted}, not {list(genes.shape)}")
+        self.check_shape(genes)
         array = _floats(genes)
         errors = np.empty(array.shape[:2], np.float32)
         out = np.empty(array.shape if steps else (0, 0, 0), np.float32)
         threads = max(1, min(torch.get_num_threads(), errors.size // WIDTH))
-        launch(task, self._setup, Job(array, errors, out, threads, steps, slopes_only, *atoms))
+        launch(task, self._setup, Job(array, errors, out, np.zeros(1, np.int64), threads, steps, slopes_only, *atoms))
         return torch.from_numpy(out), torch.from_numpy(errors)
 
     @cached_property

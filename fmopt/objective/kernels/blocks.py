@@ -1,15 +1,18 @@
-"""The CPU kernel's tasks. Each works through one thread's share of a population, by blocks."""
+"""The CPU kernel's tasks. Any number of threads can run one, and share its blocks of candidates."""
 
-from fmopt.jit import entry, inner
+from fmopt.jit import entry, inlined
 from fmopt.objective.eager import FIRST_STEP, MAX_STEP, STEP_GROWTH, STEP_SHRINKAGE
 from fmopt.objective.kernels.error import gradient, mean_error
 from fmopt.objective.kernels.lanes import (
     WIDTH,
     Lanes,
+    fetch_add,
     lane,
     maximum,
     minimum,
+    prefetch,
     splat,
+    store,
     transpose,
     where_less,
 )
@@ -17,11 +20,17 @@ from fmopt.objective.kernels.layout import Array, Job, Setup, Work, allocate
 from fmopt.objective.kernels.replacement import replace_carrier, solve_signs
 from fmopt.objective.kernels.spectra import update_spectra
 
+CACHE_LINE_FLOATS = 16
+RUNS_PER_THREAD = 16
 
-@inner
+
+@inlined
 def _read_block(genes: Array, first: int, work: Work) -> None:
     """Transpose one problem's `genes` `[candidate, gene]`, from `first`, into lanes."""
     candidates, size = genes.shape
+    # The hardware does not foresee reads that come in bursts, a block apart.
+    for offset in range((first + WIDTH) * size, (first + 2 * WIDTH) * size, CACHE_LINE_FLOATS):
+        prefetch(genes, offset)
     if first + WIDTH <= candidates and size >= WIDTH:
         for gene in range(0, size, WIDTH):
             start = min(gene, size - WIDTH)
@@ -37,7 +46,7 @@ def _read_block(genes: Array, first: int, work: Work) -> None:
         work.signs[k] = where_less(work.genes[first_sign + k], 0.5, -1, 1)
 
 
-@inner
+@inlined
 def _write_block(work: Work, first: int, genes: Array) -> None:
     """The reverse of `_read_block`."""
     candidates, size = genes.shape
@@ -48,23 +57,30 @@ def _write_block(work: Work, first: int, genes: Array) -> None:
             genes[first + i, gene] = work.rows[i, gene]
 
 
-@inner
+@inlined
 def _write_errors(errors: Lanes, work: Work, first: int, out: Array) -> None:
-    work.stencil[0] = errors
-    for i in range(min(WIDTH, len(out) - first)):
-        out[first + i] = lane(work.stencil, 0, i)
+    if first + WIDTH <= len(out):
+        store(out, first, errors)
+    else:
+        work.stencil[0] = errors
+        for i in range(len(out) - first):
+            out[first + i] = lane(work.stencil, 0, i)
 
 
-@inner
-def _share(job: Job, thread: int) -> tuple[int, int, int]:
-    """Return the blocks in a problem, and the first and end block that `thread` takes."""
-    blocks = -(-job.genes.shape[1] // WIDTH)
-    total = len(job.genes) * blocks
-    return blocks, total * thread // job.threads, total * (thread + 1) // job.threads
+@inlined
+def _next_block(job: Job, block: int) -> int:
+    """Return the block to do after `block` (-1 at first), or -1 when all are taken.
+
+    Threads claim short runs of blocks as they go, so that a slow core holds nobody up.
+    """
+    total = len(job.genes) * -(-job.genes.shape[1] // WIDTH)
+    run = max(1, total // (RUNS_PER_THREAD * job.threads))
+    following: int = block + 1 if (block + 1) % run else fetch_add(job.claimed, run)
+    return following if following < total else -1
 
 
 @entry()
-def descend(setup: Setup, job: Job, thread: int) -> None:
+def descend(setup: Setup, job: Job) -> None:
     """Fill `job.errors`, after `job.steps` Rprop steps.
 
     With no steps that is plain evaluation. Otherwise `job.out` gets the best genes reached, or
@@ -73,9 +89,10 @@ def descend(setup: Setup, job: Job, thread: int) -> None:
     work = allocate(setup, job.genes.shape[2])
     genes, count = work.genes, setup.carriers * len(setup.ranges)
     best, sizes, directions = work.descent[0], work.descent[1], work.descent[2]
-    blocks, begin, end = _share(job, thread)
-    for block in range(begin, end):
+    blocks, block = -(-job.genes.shape[1] // WIDTH), _next_block(job, -1)
+    while block >= 0:
         problem, first = block // blocks, block % blocks * WIDTH
+        block = _next_block(job, block)
         _read_block(job.genes[problem], first, work)
         least = splat(0)
         for step in range(max(job.steps, 1)):
@@ -100,19 +117,21 @@ def descend(setup: Setup, job: Job, thread: int) -> None:
             least = minimum(error, least)
         _write_errors(least, work, first, job.errors[problem])
         if job.steps:
+            result = work.slopes if job.slopes_only else best
             for g in range(len(genes) if job.slopes_only else count):
-                genes[g] = work.slopes[g] if job.slopes_only else best[g]
+                genes[g] = result[g]
             _write_block(work, first, job.out[problem])
 
 
 @entry()
-def sweep(setup: Setup, job: Job, thread: int) -> None:
+def sweep(setup: Setup, job: Job) -> None:
     """Fill `job.out` with the genes after carrier replacement, or with no atoms, a sign pass."""
     size = job.genes.shape[2]
     work = allocate(setup, size)
-    blocks, begin, end = _share(job, thread)
-    for block in range(begin, end):
+    blocks, block = -(-job.genes.shape[1] // WIDTH), _next_block(job, -1)
+    while block >= 0:
         problem, first = block // blocks, block % blocks * WIDTH
+        block = _next_block(job, block)
         _read_block(job.genes[problem], first, work)
         update_spectra(setup, work, problem, setup.carriers)
         for slot in range(setup.carriers if len(job.atom_spans) else 1):

@@ -132,6 +132,29 @@ def _store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, types.intp, _lanes), generate
 
 
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """`prefetch(array, offset)`: start a float on its way to the cache. It may be out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, second_level, data = _INT(0), _INT(2), _INT(1)
+        builder.call(function, [address, read, second_level, data])
+
+    return types.void(array, types.intp), generate
+
+
+def _fetch_add(_: Any, counter: Any, amount: Any) -> Any:
+    """`fetch_add(counter, amount)`: add to `counter[0]` atomically, and return what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = context.make_array(counter)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", address, values[1], "monotonic")
+
+    return types.int64(counter, types.int64), generate
+
+
 def _lane(_: Any, array: Any, row: Any, position: Any) -> Any:
     """`lane(array, row, position)`: one float of a one-dimensional array of lanes."""
 
@@ -188,7 +211,8 @@ def _as_lanes(_: Any, floats: Any, rows: Any, columns: Any) -> Any:
     return kind(floats, types.intp, types.intp), generate
 
 
-load, store, lane, transpose, _view = map(intrinsic, (_load, _store, _lane, _transpose, _as_lanes))
+load, store, prefetch, lane = map(intrinsic, (_load, _store, _prefetch, _lane))
+transpose, fetch_add, _view = map(intrinsic, (_transpose, _fetch_add, _as_lanes))
 
 
 @allocating

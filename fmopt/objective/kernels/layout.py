@@ -40,6 +40,7 @@ class Job(NamedTuple):
     genes: Array  # [problem, candidate, gene]
     errors: Array  # [problem, candidate]
     out: Array  # [problem, candidate, gene]
+    claimed: Array  # [1], how many blocks the threads have taken
     threads: int
     steps: int
     slopes_only: bool
@@ -50,14 +51,17 @@ class Job(NamedTuple):
 
 
 class Work(NamedTuple):
-    """One thread's matrices. Each element holds a block of `WIDTH` candidates."""
+    """One thread's matrices. Each element holds a block of `WIDTH` candidates.
+
+    `spectra`, `basis`, `factor` and `shares` have their rows padded to a multiple of four.
+    """
 
     genes: LanesArray  # [gene]
     slopes: LanesArray  # [gene]
     descent: LanesArray  # [(best, step size, last direction), gene]
     signs: LanesArray  # [harmonic]
     rows: Array  # floats [candidate, gene], for a ragged block
-    square: LanesArray  # [WIDTH], on its way to being transposed
+    square: LanesArray  # [line / WIDTH, WIDTH], a spectrum on its way to being transposed
     stencil: LanesArray  # [first row and four interpolation weights]
     registers: LanesArray  # [register, CHUNK]
     adjoints: LanesArray  # [register, CHUNK]
@@ -69,7 +73,7 @@ class Work(NamedTuple):
     factor: LanesArray  # [carrier, carrier]
     shares: LanesArray  # [carrier, frame]
     scaled: LanesArray  # [carrier, frame]
-    errors: LanesArray  # [frame]
+    lengths: LanesArray  # [frame or line]
     probes: LanesArray  # [carrier - 1 + rank, line]
     products: LanesArray  # [carrier - 1 + rank, TILE_ROWS]
 
@@ -81,26 +85,26 @@ def allocate(setup: Setup, genes: int) -> Work:
     _, frames, harmonics = setup.frames.shape
     samples, probes = len(setup.phases), carriers - 1 + setup.principal.shape[1]
     registers = 1 + len(setup.ranges) + len(setup.program)
-    padded = -(-genes // WIDTH) * WIDTH
+    padded, rows = -(-genes // WIDTH) * WIDTH, -(-carriers // 4) * 4
     return Work(
         zeros(1, padded)[0],
         zeros(1, padded)[0],
         zeros(3, padded),
         zeros(1, harmonics)[0],
         np.zeros((WIDTH, padded), np.float32),
-        zeros(1, WIDTH)[0],
+        zeros(lines // WIDTH, WIDTH),
         zeros(1, 5)[0],
         zeros(registers, CHUNK),
         zeros(registers, CHUNK),
         zeros(carriers, samples),
         zeros(carriers, samples),
-        zeros(carriers, lines),
-        zeros(carriers, lines),
+        zeros(rows, lines),
+        zeros(rows, lines),
         zeros(carriers, carriers),
-        zeros(carriers, carriers),
+        zeros(rows, rows),
+        zeros(rows, frames),
         zeros(carriers, frames),
-        zeros(carriers, frames),
-        zeros(1, frames)[0],
+        zeros(1, max(frames, lines))[0],
         zeros(probes, lines),
         zeros(probes, TILE_ROWS),
     )

@@ -1,10 +1,17 @@
 """Sign passes and carrier replacement for a block. `objective.eager` defines both."""
 
-from fmopt.jit import inner
+import numba
+import numpy as np
+
+from fmopt.jit import inlined
 from fmopt.objective.kernels.algebra import (
     TILE_ROWS,
     add_multiple,
+    add_scaled,
     dot,
+    dot_four,
+    four_at,
+    put_four,
     factorise,
     multiply,
     multiply_tile,
@@ -23,11 +30,11 @@ from fmopt.objective.kernels.lanes import (
 from fmopt.objective.kernels.layout import Job, Setup, Work
 
 
-@inner
+@inlined
 def _orthonormalise(setup: Setup, work: Work, problem: int) -> None:
     """Fill `work.basis`, and `work.shares` with its products with the signed principal spectra."""
     factorise(work.gram, setup.ridge, work.factor)
-    solve_lower(work.factor, work.spectra, work.spectra.shape[1], work.basis)
+    solve_lower(work.factor, work.spectra, work.basis, work.lengths)
     signed = work.probes[: setup.carriers]
     for i in range(setup.carriers):
         for k in range(len(work.signs)):
@@ -35,30 +42,31 @@ def _orthonormalise(setup: Setup, work: Work, problem: int) -> None:
     multiply(setup.principal[problem], signed, work.shares)
 
 
-@inner
+@inlined
 def solve_signs(setup: Setup, work: Work, problem: int) -> None:
     """Give each sign, in turn, its better value."""
     _orthonormalise(setup, work, problem)
     principal, basis, shares = setup.principal[problem], work.basis, work.shares
+    zero, rank = splat(0), len(principal)
     for k in range(len(work.signs)):
-        vote, leverage, power = splat(0), splat(0), splat(0)
-        for j in range(len(principal)):
-            power += principal[j, k] * principal[j, k]
-        for i in range(setup.carriers):
-            fitted = splat(0)
-            for j in range(len(principal)):
-                fitted += shares[i, j] * principal[j, k]
-            vote += fitted * basis[i, k]
-            leverage += basis[i, k] * basis[i, k]
-        change = where_less(vote * work.signs[k], leverage * power, work.signs[k] * -2, 0)
+        vote, power = zero, np.float32(0)
+        for first in range(0, setup.carriers, 4):
+            fitted, power = (zero, zero, zero, zero), np.float32(0)
+            for j in range(rank):
+                fitted = add_scaled(fitted, principal[j, k], four_at(shares, first, j))
+                power += principal[j, k] * principal[j, k]
+            vote += dot_four(fitted, four_at(basis, first, k))
+        # `lengths` holds each harmonic's leverage: how much it votes for its own sign.
+        change = where_less(vote * work.signs[k], work.lengths[k] * power, work.signs[k] * -2, 0)
         work.signs[k] += change
-        for i in range(setup.carriers):
-            moved = change * basis[i, k]
-            for j in range(len(principal)):
-                shares[i, j] += moved * principal[j, k]
+        for first in range(0, setup.carriers, 4):
+            own = four_at(basis, first, k)
+            for j in range(rank):
+                moved = add_scaled(four_at(shares, first, j), change * principal[j, k], own)
+                put_four(shares, first, j, moved)
 
 
-@inner
+@inlined
 def _fill_probes(setup: Setup, work: Work, problem: int, slot: int) -> None:
     """Fill `work.probes` with a basis of the other carriers, then with what they leave over."""
     _orthonormalise(setup, work, problem)
@@ -76,17 +84,17 @@ def _fill_probes(setup: Setup, work: Work, problem: int, slot: int) -> None:
             add_multiple(residual, 0 - work.shares[row + (row >= slot), j], work.probes[row], lines)
 
 
-@inner
-def _gain(products: LanesArray, column: int, others: int, power: Lanes, ridge: float) -> Lanes:
-    explained = splat(0)
-    for row in range(others):
-        power -= products[row, column] * products[row, column]
-    for row in range(others, len(products)):
-        explained += products[row, column] * products[row, column]
-    return explained / (maximum(power, 0) + ridge)
+@inlined
+def _squares(products: LanesArray, first: int, end: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Sum the squares of some rows, for each of a tile's three atoms."""
+    x = y = z = splat(0)
+    for row in range(numba.uint64(first), numba.uint64(end)):
+        a, b, c = products[row, 0], products[row, 1], products[row, 2]
+        x, y, z = x + a * a, y + b * b, z + c * c
+    return x, y, z
 
 
-@inner
+@inlined
 def replace_carrier(setup: Setup, job: Job, work: Work, problem: int, slot: int) -> None:
     """Give `slot` the genes of the best atom, in the lanes where it beats the present carrier."""
     others, lines, products = setup.carriers - 1, work.spectra.shape[1], work.products
@@ -96,17 +104,21 @@ def replace_carrier(setup: Setup, job: Job, work: Work, problem: int, slot: int)
     _fill_probes(setup, work, problem, slot)
     for row in range(len(products)):
         products[row, 0] = dot(work.probes[row], present, lines)
-    best_gain = _gain(products, 0, others, present_power, setup.ridge)
-
-    best_atom = splat(-1)
+    # A gain is what an atom explains over what is new in it. Cross-multiplying saves the division.
+    best_explained = _squares(products, others, len(products))[0]
+    best_novel = maximum(present_power - _squares(products, 0, others)[0], 0) + setup.ridge
+    best_atom, power, last = splat(-1), job.atom_power[problem], len(job.atom_spectra) - 1
     for tile in range(len(job.atom_spans)):
         first, begin, end = tile * TILE_ROWS, job.atom_spans[tile, 0], job.atom_spans[tile, 1]
         multiply_tile(job.atom_spectra, first, begin, end, work.probes, products, 0)
-        for column in range(min(TILE_ROWS, len(job.atom_spectra) - first)):
-            power = splat(job.atom_power[problem, first + column])
-            gain = _gain(products, column, others, power, setup.ridge)
-            best_atom = where_less(best_gain, gain, first + column, best_atom)
-            best_gain = maximum(gain, best_gain)
+        shared, explained = _squares(products, 0, others), _squares(products, others, len(products))
+        for column in range(TILE_ROWS):
+            if first + column <= last:
+                novel = maximum(power[first + column] - shared[column], 0) + setup.ridge
+                old, new = best_explained * novel, explained[column] * best_novel
+                best_atom = where_less(old, new, first + column, best_atom)
+                best_explained = where_less(old, new, explained[column], best_explained)
+                best_novel = where_less(old, new, novel, best_novel)
 
     work.stencil[0] = best_atom
     width = len(setup.ranges)

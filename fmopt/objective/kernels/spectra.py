@@ -1,13 +1,21 @@
 """Spectra of a block of candidates, from the table or from their waves."""
 
-from fmopt.jit import inner
+import numba
+
+from fmopt.jit import inlined
 from fmopt.objective.kernels.algebra import add_gram, clear, multiply
-from fmopt.objective.kernels.lanes import WIDTH, LanesArray, lane, load, splat, transpose
-from fmopt.objective.kernels.layout import Setup, Work
+from fmopt.objective.kernels.lanes import WIDTH, Lanes, LanesArray, lane, load, splat, transpose
+from fmopt.objective.kernels.layout import Array, Setup, Work
 from fmopt.objective.kernels.waves import fill_wave, level
 
 
-@inner
+@inlined
+def _interpolate(table: Array, at: int, stride: int, weights: tuple[float, ...]) -> Lanes:
+    near = load(table, at) * weights[0] + load(table, at + stride) * weights[1]
+    return near + load(table, at + 2 * stride) * weights[2] + load(table, at + 3 * stride) * weights[3]
+
+
+@inlined
 def look_up(setup: Setup, work: Work, carrier: int, slope: bool, out: LanesArray) -> None:
     """Interpolate one carrier's spectrum, or its `slope` along the real gene, into `out`."""
     first_row, x = splat(0), splat(0)
@@ -35,19 +43,19 @@ def look_up(setup: Setup, work: Work, carrier: int, slope: bool, out: LanesArray
 
     # A table row runs along the lines, so each candidate is interpolated alone, then transposed.
     table, lines, square = setup.table, setup.table.shape[1], work.square
-    for line in range(0, lines, WIDTH):
+    for left in range(0, lines, 2 * WIDTH):
+        right = min(left + WIDTH, lines - WIDTH)  # Two vectors share each look at the stencil.
+        lefts, rights = square[left // WIDTH], square[right // WIDTH]
         for i in range(WIDTH):
-            at = int(lane(stencil, 0, i)) * lines + line
-            square[i] = (
-                load(table, at) * lane(stencil, 1, i)
-                + load(table, at + lines) * lane(stencil, 2, i)
-                + load(table, at + 2 * lines) * lane(stencil, 3, i)
-                + load(table, at + 3 * lines) * lane(stencil, 4, i)
-            )
-        transpose(square, 0, WIDTH, out, line * WIDTH, WIDTH)
+            row = numba.int32(lane(stencil, 0, i)) * lines
+            weights = lane(stencil, 1, i), lane(stencil, 2, i), lane(stencil, 3, i), lane(stencil, 4, i)
+            lefts[i] = _interpolate(table, row + left, lines, weights)
+            rights[i] = _interpolate(table, row + right, lines, weights)
+    for start in range(0, lines * WIDTH, WIDTH * WIDTH):
+        transpose(square, start, WIDTH, out, start, WIDTH)
 
 
-@inner
+@inlined
 def update_spectra(setup: Setup, work: Work, problem: int, changed: int) -> None:
     """Update `work.spectra` and `work.gram` for one carrier, or for all if `changed` is past them."""
     first, end = (changed, changed + 1) if changed < setup.carriers else (0, changed)
@@ -60,4 +68,4 @@ def update_spectra(setup: Setup, work: Work, problem: int, changed: int) -> None
             fill_wave(setup, work, carrier)
         multiply(setup.sines, work.waves[first:end], work.spectra[first:end])
         add_gram(work.waves, setup.wave_weights[problem], work.gram)
-    add_gram(work.spectra, setup.gram_weights[problem], work.gram)
+    add_gram(work.spectra[: setup.carriers], setup.gram_weights[problem], work.gram)

@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
+import torch
 
 from fmopt.jit import entry
 from fmopt.objective.kernels.layout import Job, Setup
 
-Task = Callable[[Setup, Job, int], None]
+Task = Callable[[Setup, Job], None]
 
 # Numba's fallback thread pool aborts the process if two threads enter it at once.
 _POOL = threading.Lock()
@@ -18,8 +20,8 @@ _compiled: dict[Task, tuple[Any, Any]] = {}
 
 @entry(parallel=True)
 def _fan_out(task: Task, setup: Setup, job: Job) -> None:
-    for thread in numba.prange(job.threads):
-        task(setup, job, numba.int64(thread))
+    for _ in numba.prange(job.threads):
+        task(setup, job)
 
 
 def launch(task: Any, setup: Setup, job: Job) -> None:
@@ -30,10 +32,17 @@ def launch(task: Any, setup: Setup, job: Job) -> None:
     """
     with _POOL:
         if task not in _compiled:
-            signature = numba.void(numba.typeof(setup), numba.typeof(job), numba.int64)
-            task.compile(signature)
+            # Starting Numba's pool resets the OpenMP thread count, which PyTorch shares.
+            threads = torch.get_num_threads()
+            numba.get_num_threads()
+            torch.set_num_threads(threads)
+            signature = numba.void(numba.typeof(setup), numba.typeof(job))
+            alone = task.compile(signature)
             pointer = numba.types.CompileResultWAP(task.overloads[signature.args])
-            kinds = (numba.types.FunctionType(signature), *signature.args[:2])
-            _compiled[task] = _fan_out.compile(kinds), pointer  # type: ignore[attr-defined]
-        fan_out, pointer = _compiled[task]
-        fan_out(pointer, setup, job)
+            kinds = (numba.types.FunctionType(signature), *signature.args)
+            _compiled[task] = alone, partial(_fan_out.compile(kinds), pointer)  # type: ignore[attr-defined]
+        alone, together = _compiled[task]
+        if job.threads > 1:
+            together(setup, job)
+    if job.threads == 1:
+        alone(setup, job)

@@ -54,7 +54,7 @@ def level(gene: Lanes, levels: float) -> Lanes:
     return maximum(minimum(floor(gene * levels), levels - 1), 0)
 
 
-@inner
+@inlined
 def _load_parameters(setup: Setup, work: Work, carrier: int) -> None:
     for p in range(len(setup.ranges)):
         low, scale, levels = setup.ranges[p, 0], setup.ranges[p, 1], setup.ranges[p, 2]

@@ -1,0 +1,75 @@
+"""What the scripts share: the recordings, the judge and the reference problems under FMOPT_DATA."""
+
+import csv
+import importlib.util
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import torch
+
+from fmopt.models import Band, Formant
+from fmopt.objective.problems import Problem
+from fmopt.objective.space import Space
+
+# The reference problems have no pitch, and Horner's loss needs none.
+ANY_PITCH_HZ = 220.0
+
+
+@dataclass(frozen=True)
+class Note:
+    """A recording, and its true pitch."""
+
+    path: Path
+    instrument: str
+    f0_hz: float
+
+
+def data_folder() -> Path:
+    """Return the folder that FMOPT_DATA names."""
+    folder = Path(os.environ.get("FMOPT_DATA", ""))
+    if not (folder / "notes" / "index.csv").is_file():
+        sys.exit("set FMOPT_DATA to the folder that holds notes/, wild/, reference/ and tools/")
+    return folder
+
+
+def pitched_notes() -> list[Note]:
+    """Return the notes that have a measured pitch."""
+    return _listed("notes", "measured_hz")
+
+
+def wild_notes() -> list[Note]:
+    """Return the files as their owners saved them, with their nominal pitch."""
+    return _listed("wild", "nominal_hz")
+
+
+def tool(name: str) -> ModuleType:
+    """Import one of the scoring tools that come with the data."""
+    spec = importlib.util.spec_from_file_location(name, data_folder() / "tools" / f"{name}.py")
+    assert spec and spec.loader
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def reference_space(harmonics: int) -> Space:
+    """Return the space of the reference problems."""
+    model = Formant(carriers=4, ranges={"ratio": [0, 15], "index": [0, 10]})
+    return Space.of(model, Band(harmonics, harmonics))
+
+
+def reference_problems(path: Path | None = None) -> tuple[Space, dict[str, Problem]]:
+    """Return the reference problems by name, and their space."""
+    with np.load(path or data_folder() / "reference" / "problems.npz") as file:
+        names, spectra = file["names"], torch.from_numpy(file["spectra"])
+    problems = {str(n): Problem(s, ANY_PITCH_HZ) for n, s in zip(names, spectra, strict=True)}
+    return reference_space(spectra.shape[1]), problems
+
+
+def _listed(folder: str, pitch_column: str) -> list[Note]:
+    with (data_folder() / folder / "index.csv").open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row[pitch_column]]
+    return [Note(data_folder() / folder / r["file"], r["instrument"], float(r[pitch_column])) for r in rows]
