@@ -30,7 +30,8 @@ class Checked:
     """Base of settings whose numbers, flags and choices are checked against their annotations."""
 
     def __post_init__(self) -> None:
-        hints = _hints(type(self))
+        kind: type = type(self)
+        hints = _hints(kind)
         for field in fields(self):
             value = getattr(self, field.name)
             if (wanted := _unmet(hints[field.name], value)) is not None:

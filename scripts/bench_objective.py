@@ -58,7 +58,9 @@ def _repeat(call: Callable[[], object], seconds: float) -> float:
     return calls / elapsed
 
 
-def compare(space: Space, problem: Problem, device: torch.device, *, full: bool) -> dict[str, float]:
+def compare(
+    space: Space, problem: Problem, device: torch.device, *, full: bool
+) -> dict[str, float]:
     """Time the forms of one objective. `full` adds the NumPy loop, two threads and the peak."""
     fused = make_objective(space, [problem], Loss(), device=device)
     eager = Objective(space, [problem], Loss(), device=device)
@@ -67,7 +69,9 @@ def compare(space: Space, problem: Problem, device: torch.device, *, full: bool)
     if eager.table:
         forms["gram_schmidt"] = baselines.gram_schmidt(eager)
 
-    def task(scorer: baselines.Scorer, count: int, threads: int = 1, on: torch.device = device) -> Timed:
+    def task(
+        scorer: baselines.Scorer, count: int, threads: int = 1, on: torch.device = device
+    ) -> Timed:
         some = genes[:, :count].to(on)
         assert (scorer(some).cpu() - fused(some.to(device)).cpu()).abs().median() < 1e-4
 
@@ -78,7 +82,9 @@ def compare(space: Space, problem: Problem, device: torch.device, *, full: bool)
 
         return call, count
 
-    tasks = {(name, size): task(form, size) for name, form in forms.items() for size in EAGER_POPULATIONS}
+    tasks = {
+        (name, size): task(form, size) for name, form in forms.items() for size in EAGER_POPULATIONS
+    }
     tasks["fused"] = task(fused, POPULATION)
     if full:
         on_cpu = Objective(space, [problem], Loss())
@@ -119,7 +125,7 @@ def _multiply_adds(scratch, steps):
 
 
 def a_problem() -> tuple[Space, Problem]:
-    """Return a reference problem. Speed depends only on its shape, so noise will do without data."""
+    """Return a reference problem. Speed depends only on its shape, so noise will also do."""
     path = Path(os.environ.get("FMOPT_DATA", "")) / "reference" / "problems.npz"
     if path.is_file():
         space, problems = reference_problems(path)
@@ -128,7 +134,9 @@ def a_problem() -> tuple[Space, Problem]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--models", action="store_true", help="time every model instead")
     parser.add_argument("--device", default="cpu")
@@ -138,7 +146,9 @@ def main() -> None:
 
     if arguments.models:
         spaces = {name: Space.of(model(), Band(32, 32)) for name, model in BUILT_IN.items()}
-        results = {name: compare(each, problem, device, full=False) for name, each in spaces.items()}
+        results = {
+            name: compare(each, problem, device, full=False) for name, each in spaces.items()
+        }
         lines = [
             f"{name:<17}{r['fused']:>12,.0f} fused {r['torch_eager']:>10,.0f} eager "
             f"{r['fused'] / r['torch_eager']:5.1f}x"

@@ -72,4 +72,7 @@ def reference_problems(path: Path | None = None) -> tuple[Space, dict[str, Probl
 def _listed(folder: str, pitch_column: str) -> list[Note]:
     with (data_folder() / folder / "index.csv").open(encoding="utf-8", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row[pitch_column]]
-    return [Note(data_folder() / folder / r["file"], r["instrument"], float(r[pitch_column])) for r in rows]
+    return [
+        Note(data_folder() / folder / r["file"], r["instrument"], float(r[pitch_column]))
+        for r in rows
+    ]

@@ -32,7 +32,10 @@ def main() -> None:
     print(f"{len(rows)} notes: {' '.join(arguments.overrides) or 'the defaults'}")
     for key in rows[0]:
         values = [row[key] for row in rows]
-        print(f"{key:<17} median {np.median(values):<9.4g} mean {np.mean(values):<9.4g} max {max(values):.4g}")
+        print(
+            f"{key:<17} median {np.median(values):<9.4g} mean {np.mean(values):<9.4g} max "
+            f"{max(values):.4g}"
+        )
 
 
 if __name__ == "__main__":

@@ -36,7 +36,9 @@ def main() -> None:
         memory_mb=settings.memory_mb,
     )
     seeds = [settings.seed] * len(problems)
-    outcome = optimise(objective, settings.optimizer, seeds, budget=settings.budget, refinement=settings.refine)
+    outcome = optimise(
+        objective, settings.optimizer, seeds, budget=settings.budget, refinement=settings.refine
+    )
     values, signs = space.decode(outcome.genes)
     solutions = {
         name: {

@@ -1,5 +1,5 @@
 # CMA-ES, restarted when it has converged.
 _target_: fmopt.search.CMAES
-population: 50
-generations: 200
-sigma: 0.3 # first standard deviation, as a share of each range
+population: 24
+generations: 400
+sigma: 0.15 # first standard deviation, as a share of each range

@@ -43,7 +43,7 @@ def note_extent(levels: Floats, on_pitch: NDArray[np.bool_]) -> slice:
 def other_note(
     recording: Recording, times_s: Floats, levels: Floats, frame_hz: Floats, f0_hz: float
 ) -> str | None:
-    """Describe a second note, if there is one: a held pitch that is not `f0_hz`, or a new attack."""
+    """Describe any second note: a held pitch that is not `f0_hz`, or a new attack."""
     hop_s, loud = times_s[1] - times_s[0], within_db(levels, 20)
     away = loud & (np.abs(1200 * np.log2(frame_hz / f0_hz)) > OTHER_NOTE_CENTS)
     steady = np.abs(np.diff(np.log2(frame_hz), prepend=0)) < 0.04

@@ -11,7 +11,7 @@ WEAKEST_FORMANT = 0.01
 
 
 def predictor(autocorrelation: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the coefficients of `A(z)`, from 1, for lags `0..order` (the Yule-Walker equations)."""
+    """Return the coefficients of `A(z)`, from 1, for lags `0..order` (Yule and Walker)."""
     lags = np.arange(len(autocorrelation) - 1)
     toeplitz = autocorrelation[np.abs(lags[:, None] - lags)]
     return np.concatenate([[1.0], -np.linalg.solve(toeplitz, autocorrelation[1:])])

@@ -71,4 +71,4 @@ def within_db(levels: Floats, decibels: float) -> NDArray[np.bool_]:
 
 def spread(positions: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     """Return `count` of `positions`, from the middles of equal runs. Some repeat if too few."""
-    return positions[((np.arange(count) + 0.5) * len(positions) / count).astype(int)]
+    return np.take(positions, (2 * np.arange(count) + 1) * len(positions) // (2 * count))

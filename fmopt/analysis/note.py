@@ -83,13 +83,13 @@ def _contour(
     centre_hz: float,
     reach_cents: float,
 ) -> tuple[Floats, float]:
-    """Return the contour and the inharmonicity. Frames that lose the pitch borrow their neighbours'."""
+    """Return the contour and the inharmonicity. Frames that lose the pitch are bridged."""
 
     def bridged(pitch_hz: Floats, usable: NDArray[np.bool_]) -> Floats:
         trusted = usable & (np.abs(1200 * np.log2(pitch_hz / centre_hz)) < reach_cents)
         if not trusted.any():
             return np.full(len(times_s), centre_hz)
-        return np.interp(times_s, times_s[trusted], pitch_hz[trusted])
+        return np.asarray(np.interp(times_s, times_s[trusted], pitch_hz[trusted]))
 
     # In noise, a frame lands near the note now and then, but not together with its neighbours.
     neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(hpm_hz, 2, "edge"), 5)

@@ -1,5 +1,6 @@
 """The pitch of a whole note, from its mean spectrum. It sizes the frames and settles the octave."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,7 +67,7 @@ def _mean_peaks(recording: Recording, times_s: Floats) -> tuple[Floats, Floats, 
 
     # The floor is a low quantile of each band, wide enough to reach between the partials.
     edges = np.unique(np.searchsorted(hz, np.expm1(np.arange(0, 4.5, 0.15)) * 400))
-    bands = [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    bands = [slice(*pair) for pair in itertools.pairwise(edges)]
     quantiles = [np.sort(power[band])[(band.stop - band.start) // 3] for band in bands]
     floor = np.exp(np.interp(hz, [hz[band].mean() for band in bands], np.log(quantiles)))
     excess = np.maximum(np.sqrt(power) - 2.5 * np.sqrt(floor), 0)

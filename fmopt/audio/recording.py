@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fmopt.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 MIN_SECONDS, MAX_SECONDS = 0.05, 120.0
 MIN_RATE_HZ, MAX_RATE_HZ = 1000, 768_000

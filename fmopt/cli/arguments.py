@@ -82,8 +82,8 @@ def parse(argv: Sequence[str]) -> Arguments:
             paths.append(word)
     if len(paths) > 1:
         raise InputError(
-            f"{options.command} takes one file, but got {' and '.join(map(repr, paths[:3]))}. Quote "
-            "a name that has spaces, and write settings as key=value"
+            f"{options.command} takes one file, but got {' and '.join(map(repr, paths[:3]))}. "
+            "Quote a name that has spaces, and write settings as key=value"
         )
     out, overwrite = literal["out"], str(literal["overwrite"]).lower()
     if out == "":

@@ -20,7 +20,7 @@ def run() -> NoReturn:
     """Run as a process."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    # Importing torch makes a million lasting objects, which the collector would scan again and again.
+    # Importing torch makes a million lasting objects, which the collector would keep scanning.
     gc.set_threshold(200_000)
     status = main(sys.argv[1:])
     gc.freeze()
@@ -114,7 +114,7 @@ def _messages_on_stderr() -> Iterator[None]:
             warnings.simplefilter("always", FmoptWarning)
             warnings.showwarning = lambda text, *_: print(
                 f"fmopt: warning: {text}", file=sys.stderr
-            )  # type: ignore[assignment,misc]
+            )
             yield
     finally:
         logger.removeHandler(handler)

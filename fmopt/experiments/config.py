@@ -165,13 +165,13 @@ class _Loader(yaml.SafeLoader):
     """Refuses aliases, with which a small file can stand for an enormous one."""
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        if self.check_event(yaml.AliasEvent):  # type: ignore[no-untyped-call]
+        if self.check_event(yaml.AliasEvent):
             raise yaml.YAMLError("aliases (*name) are not supported")
         return super().compose_node(parent, index)
 
 
 # YAML 1.1 reads 1e-5 as text. Hydra reads it as a number, and so should a saved config.
-_Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+_Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float",
     re.compile(r"[-+]?[0-9]+\.?[0-9]*[eE][-+]?[0-9]+$"),
     list("-+0123456789"),

@@ -131,7 +131,7 @@ def run_fit(
                 metrics=metrics,
                 config_yaml=config_yaml,
             )
-            contents = [
+            contents: list[bytes | str] = [
                 to_json(match.patch),
                 float_wav(audio, recording.sample_rate_hz),
                 json.dumps(metrics, indent=2) + "\n",

@@ -45,7 +45,8 @@ class Destination:
             raise InputError(f"cannot write to {self.folder}: {error.strerror}") from None
         if taken and not self.overwrite:
             raise InputError(
-                f"{self.folder / taken[0]} already exists; choose another out=, or add overwrite=true"
+                f"{self.folder / taken[0]} already exists; choose another out=, or add "
+                "overwrite=true"
             )
 
 

@@ -1,4 +1,4 @@
-"""What every command does first: check the settings and the folder, then read and analyse the note."""
+"""What every command does first: check the settings, then read and analyse the note."""
 
 import os
 import warnings

@@ -14,7 +14,7 @@ REFRESH_S = 0.1
 
 @contextlib.contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C into a flag, so that the best patch is kept. A second one stops at once."""
+    """Turn the first Ctrl-C into a flag, so that the best patch is kept. A second is obeyed."""
     asked = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield asked

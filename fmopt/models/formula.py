@@ -70,7 +70,8 @@ class Formula:
             for operand in operands:
                 if last_use[operand] == position:
                     registers[operand] = None  # Each can be as large as the whole population.
-        return torch.broadcast_tensors(cast(Tensor, registers[-1]), values[..., 0], phase)[0]
+        wave: Tensor = torch.broadcast_tensors(registers[-1], values[..., 0], phase)[0]
+        return wave
 
 
 def trace(model: Model, names: Sequence[str]) -> Formula:

@@ -58,7 +58,9 @@ class TritonObjective(Objective):
         self.check_shape(genes)
         problems, candidates, _ = genes.shape
         errors, constants = genes.new_empty(problems, candidates), self.constants()
-        source, grams = (self.rows, errors) if self.table else self.spectra(self.space.split(genes)[0])
+        source, grams = (
+            (self.rows, errors) if self.table else self.spectra(self.space.split(genes)[0])
+        )
         inputs = (genes, source, grams, self._ranges, self.frames, self.line_weights)
         intervals = float(self.table.intervals if self.table else 0)
         # Triton launches on the current device, wherever the tensors are.

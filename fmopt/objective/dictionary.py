@@ -31,11 +31,11 @@ class Dictionary:
 
 
 def dictionary_page(space: Space, *, lines: int, atoms: int, page: int) -> Dictionary:
-    """Return one page of a Sobol sequence of carriers. Later pages fill the gaps of earlier ones."""
+    """Return one page of a Sobol sequence of carriers. Later pages fill the gaps."""
     return _page(space.formula, space.parameters, space.grid, lines, atoms, page)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=512)
 def _page(
     formula: Formula,
     parameters: tuple[Parameter, ...],

@@ -242,4 +242,4 @@ def whiten(gram: Tensor, columns: Tensor, ridge: float) -> Tensor:
 
 def _project(spectra: Tensor, frames: Tensor) -> Tensor:
     """Return `[problem, candidate, carrier, frame]` products, as one large matrix product."""
-    return (spectra.flatten(1, 2) @ frames.mT).unflatten(1, spectra.shape[1:3])
+    return torch.unflatten(spectra.flatten(1, 2) @ frames.mT, 1, spectra.shape[1:3])

@@ -60,7 +60,11 @@ class FusedObjective(Objective):
         errors = np.empty(array.shape[:2], np.float32)
         out = np.empty(array.shape if steps else (0, 0, 0), np.float32)
         threads = max(1, min(torch.get_num_threads(), errors.size // WIDTH))
-        launch(task, self._setup, Job(array, errors, out, np.zeros(1, np.int64), threads, steps, slopes_only, *atoms))
+        launch(
+            task,
+            self._setup,
+            Job(array, errors, out, np.zeros(1, np.int64), threads, steps, slopes_only, *atoms),
+        )
         return torch.from_numpy(out), torch.from_numpy(errors)
 
     @cached_property

@@ -48,7 +48,7 @@ def play(patch: Patch) -> NDArray[np.float32]:
 def _oversampling(patch: Patch) -> int:
     """Return the least factor at which nothing folds back to below the patch's own Nyquist."""
     top = _top_harmonic(patch) * patch.pitch_at(patch.pitch_times_s).max() / patch.sample_rate_hz
-    return math.ceil(top + 0.5)
+    return math.ceil(float(top) + 0.5)
 
 
 def _top_harmonic(patch: Patch) -> float:

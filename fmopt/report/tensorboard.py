@@ -27,7 +27,7 @@ def event_file(
     wavs: list[bytes],
     rate_hz: int,
 ) -> bytes:
-    """Return the file for the first problem of `history`. `wavs` are the recording and the match."""
+    """Return the file for the first problem of `history`. `wavs` are both sounds."""
     start = time.time() - history.seconds[-1]
     events = [Event(wall_time=start, file_version="brain.Event:2")]
 

@@ -23,7 +23,7 @@ class BitCode:
         widths = [max(1, (count - 1).bit_length()) if count else real_bits for count in levels]
         bits = [(gene, bit) for gene, width in enumerate(widths) for bit in reversed(range(width))]
         self._owners, self._shifts = torch.tensor(bits).T.to(device)
-        self._codes = 2.0 ** torch.tensor(widths).to(device)
+        self._codes = torch.tensor([2.0**width for width in widths]).to(device)
         # Real genes reach both ends of their range; discrete ones sit in the middle of a bin.
         self._offsets = (search.levels > 0) / 2
         self._spans = self._codes - 1 + 2 * self._offsets

@@ -10,13 +10,15 @@ from typing import Annotated
 import torch
 from torch import Tensor
 
-from fmopt.checks import Between
+from fmopt.checks import Between, Count
 from fmopt.search.base import Optimizer, PopulationSize
 from fmopt.search.budget import Search
 from fmopt.search.operators import Population, ranking, reflect, take
 
 # A problem restarts from a random point once its better half agree to within this error.
-CONVERGED_SPREAD = 1e-6
+CONVERGED_SPREAD = 1e-4
+# The first generation is this many times the size of the others.
+SURVEY = 10
 
 
 class Rates:
@@ -56,11 +58,16 @@ class CMAES(Optimizer[Gaussian]):
         sigma: The first standard deviation, as a share of each range.
     """
 
-    population: PopulationSize = 50
-    sigma: Annotated[float, Between(1e-4, 1)] = 0.3
+    population: PopulationSize = 24
+    generations: Count = 400
+    sigma: Annotated[float, Between(1e-4, 1)] = 0.15
+
+    def first_generation(self, search: Search) -> Tensor:
+        # The method is local and the landscape has many basins, so it pays to look round first.
+        return search.random.uniform(SURVEY * self.population, search.space.size)
 
     def start(self, first: Population, search: Search) -> Gaussian:
-        mean = first.fittest(self.population // 2).genes.mean(1, keepdim=True)
+        mean = first.fittest(1).genes
         size, zero = search.space.size, torch.zeros_like(mean)
         identity = torch.eye(size, device=mean.device).repeat(len(mean), 1, 1)
         sigma = torch.full_like(mean[..., :1], self.sigma)

@@ -22,12 +22,12 @@ class DifferentialEvolution(PopulationOptimizer):
         crossover: Chance that each gene comes from the mutant.
     """
 
-    population: PopulationSize = 120
-    generations: Count = 400
+    population: PopulationSize = 60
+    generations: Count = 800
     base: Literal["best", "random"] = "best"
-    min_scale: Share = 0.5
-    max_scale: Share = 1.0
-    crossover: Share = 0.7
+    min_scale: Share = 0.3
+    max_scale: Share = 0.8
+    crossover: Share = 0.5
 
     def ask(self, state: Population, search: Search) -> Tensor:
         (genes, errors), random = state, search.random

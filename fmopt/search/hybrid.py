@@ -1,4 +1,4 @@
-"""The default optimiser: a small GA whose every child gets carrier replacement and a polish."""
+"""The default optimiser: a small GA whose children get carrier replacement and a polish."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple
@@ -10,9 +10,10 @@ from fmopt.checks import Between, Count, Share
 from fmopt.search.base import Optimizer, PopulationSize
 from fmopt.search.budget import GRADIENT_COST, Search, replacement_cost
 from fmopt.search.ga import TournamentSize, breed
-from fmopt.search.operators import Population, ranking
+from fmopt.search.operators import Population, mutate, ranking
 
-DICTIONARY_PAGES = 16
+DICTIONARY_PAGES = 48
+NUDGE_RATE, NUDGE_SPREAD = 0.3, 0.08
 # Real genes this coarsely binned, with the discrete ones, tell one basin from another.
 BASIN_BINS = 3
 # Under a small budget, generations shrink until there are this many.
@@ -34,6 +35,8 @@ class Hybrid(Optimizer[HybridState]):
         tournament: Candidates that compete for each parent's place.
         crossover: Share of children that have two parents.
         sign_flips: Chance that each of a child's signs is flipped.
+        nudged: Share of children that get a small change to one carrier in place of replacement.
+            It reaches optima that lie between the dictionary's atoms.
         atoms: Carriers on each page of the dictionary. Each generation turns the page.
         steps: Gradient steps for each child.
         ageing: A parent's error counts this much more in each generation, so that none rules
@@ -41,10 +44,11 @@ class Hybrid(Optimizer[HybridState]):
     """
 
     population: PopulationSize = 256
-    generations: Count = 80
+    generations: Count = 120
     tournament: TournamentSize = 3
     crossover: Share = 0.5
-    sign_flips: Share = 0.08
+    sign_flips: Share = 0.12
+    nudged: Share = 0.25
     atoms: Annotated[int, Between(8, 65536)] = 256
     steps: Annotated[int, Between(0, 1000)] = 8
     ageing: Share = 0.02
@@ -58,14 +62,20 @@ class Hybrid(Optimizer[HybridState]):
         return HybridState(first, 0)
 
     def ask(self, state: HybridState, search: Search) -> Tensor:
-        space, random = search.space, search.random
+        space, random, width = search.space, search.random, len(search.space.parameters)
         count, atoms = self._affordable(search)
         children = breed(state.parents, count, self.tournament, self.crossover, search)
         carriers, signs = space.split(children)
-        carriers[:, :, 0] = random.uniform(count, len(space.parameters))
         signs.copy_(torch.where(random.chance(self.sign_flips, *signs.shape[1:]), 1 - signs, signs))
+
+        near = min(int(self.nudged * count), count - 1)
+        carriers[:, near:, 0] = random.uniform(count - near, width)
         page = state.generation % DICTIONARY_PAGES
-        children = search.replace_carriers(children, atoms=atoms, page=page)
+        children[:, near:] = search.replace_carriers(children[:, near:], atoms=atoms, page=page)
+        if near:
+            first, levels = carriers[:, :near, 0], search.levels[:width]
+            first.copy_(mutate(first, levels, NUDGE_RATE, NUDGE_SPREAD, random))
+            children[:, :near] = search.solve_signs(children[:, :near])
         return search.polish(children, steps=self.steps).genes if self.steps else children
 
     def tell(self, state: HybridState, scored: Population, search: Search) -> HybridState:
@@ -92,7 +102,7 @@ def _basins(genes: Tensor, search: Search) -> Tensor:
     levels = search.levels[:count]
     bins = (genes[..., :count] * torch.where(levels > 0, levels, BASIN_BINS)).long()
     places = torch.arange(1, width + 1, device=genes.device) ** 5 * 7919
-    codes = (bins.unflatten(-1, (-1, width)) * places).sum(-1) + 104729
+    codes = (torch.unflatten(bins, -1, (-1, width)) * places).sum(-1) + 104729
     return (codes * codes % 1_000_000_007 * codes).sum(-1)
 
 

@@ -50,7 +50,7 @@ class OptunaStudy(Optimizer[Studies]):
 
         optuna.logging.set_verbosity(optuna.logging.WARNING)  # It would print every trial.
         levels = search.space.levels
-        distributions = {
+        distributions: dict[str, Any] = {
             f"gene_{number}": IntDistribution(0, count - 1) if count else FloatDistribution(0, 1)
             for number, count in enumerate(levels)
         }

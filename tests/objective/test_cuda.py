@@ -41,7 +41,9 @@ def test_kernel_compiles(capability, case, monkeypatch):
     space = Space.of(model, Band(harmonics, harmonics))
     constants = TritonObjective(space, [smooth_problem(harmonics, frames)], loss).constants()
     kinds = ["*fp32"] * 7 + ["i32"] + ["fp32"] * 3 + ["constexpr"] * len(constants)
-    source = ASTSource(error_kernel, dict(zip(error_kernel.arg_names, kinds, strict=True)), constants)
+    source = ASTSource(
+        error_kernel, dict(zip(error_kernel.arg_names, kinds, strict=True)), constants
+    )
     compiled = triton.compile(source, target=GPUTarget("cuda", capability, 32))
     assert compiled.asm["cubin"].startswith(b"\x7fELF")
     assert f"sm_{capability}" in compiled.asm["ptx"]
@@ -80,7 +82,9 @@ def test_kernel_matches_pytorch_on_the_device():
 @pytest.mark.parametrize("model", ["formant", "dfm"])
 def test_a_fit_on_the_device_is_as_good_as_on_the_cpu(note_file, model):
     cpu, cuda = (
-        fmopt.fit(note_file, "optimizer.generations=15", "model.carriers=2", model=model, device=device)
+        fmopt.fit(
+            note_file, "optimizer.generations=15", "model.carriers=2", model=model, device=device
+        )
         for device in ("cpu", "cuda")
     )
     assert cuda.metrics["backend"] == "triton"

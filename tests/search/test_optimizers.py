@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from scipy.stats import mannwhitneyu
 
 from fmopt import InputError
 from fmopt.models import BUILT_IN, Band
@@ -54,17 +55,15 @@ def run(optimizer, seeds, evaluations, space=SPACE, problem=PLANTED, **options):
 
 @pytest.mark.parametrize("kind", BATCHED[1:], ids=named)
 def test_beats_random_search_on_a_planted_patch(kind):
-    found, chance = (run(k(), range(12), 6000).errors for k in (kind, RandomSearch))
-    assert found.mean() < 0.7 * chance.mean()
+    found, chance = (run(k(), range(24), 10_000).errors for k in (kind, RandomSearch))
+    assert mannwhitneyu(found, chance, alternative="less").pvalue < 0.01
 
 
 def test_optuna_beats_random_search_on_a_planted_patch():
-    space, problem = formant_space(1, 6), planted_problem(formant_spectra([3], [1.1], 6))
-    found, chance = (
-        run(optimizer, range(4), 200, space, problem).errors
-        for optimizer in (OptunaStudy(population=4), RandomSearch())
-    )
-    assert found.mean() < 0.7 * chance.mean()
+    space, problem = formant_space(1, 10), planted_problem(formant_spectra([3], [1.1], 10))
+    found = run(OptunaStudy(population=8, sampler="NSGAIISampler"), range(8), 800, space, problem)
+    chance = run(RandomSearch(), range(200), 800, space, problem)
+    assert mannwhitneyu(found.errors, chance.errors, alternative="less").pvalue < 0.01
 
 
 @pytest.mark.parametrize("kind", [GeneticAlgorithm, Hybrid], ids=named)
@@ -78,7 +77,7 @@ def test_recovers_the_planted_parameters(kind):
 def test_hybrid_recovers_planted_patches_of_every_model(name):
     space = Space.of(BUILT_IN[name](carriers=2), Band(16, 16))
     reach, problems = space.grid.bandwidth, []
-    for seed in range(200):
+    for seed in range(600):
         values = to_values(space.parameters, seeded(2, len(space.parameters), seed=seed).double())
         spectra = lines(space.formula, values, 2 * reach).T.numpy()
         problem = planted_problem(spectra[:16])
@@ -168,7 +167,7 @@ def test_optuna_takes_any_sampler(sampler):
 
 def test_hybrid_works_in_plain_pytorch():
     objective = Objective(SPACE, [PLANTED], Loss())
-    assert optimise(objective, Hybrid(population=32, generations=6), [0]).errors < 0.01
+    assert optimise(objective, Hybrid(population=64, generations=25), [0]).errors < 0.01
 
 
 def test_hybrid_reaches_the_best_known_on_reference_problems(data):

@@ -137,8 +137,10 @@ def factorise(gram: LanesArray, ridge: float, factor: LanesArray) -> None:
 
 
 @inner
-def solve_lower(factor: LanesArray, columns: LanesArray, out: LanesArray, power: LanesArray) -> None:
-    """Set `out = L^-1 columns`, and `power` to its columns' squared lengths. `out` may be `columns`."""
+def solve_lower(
+    factor: LanesArray, columns: LanesArray, out: LanesArray, power: LanesArray
+) -> None:
+    """Set `out = L^-1 columns`, which may be in place, and `power` to its squared lengths."""
     for first in range(0, len(factor), 4):
         i, j, k, m = _four_from(first, len(factor))
         a, b, c, d = factor[i], factor[j], factor[k], factor[m]

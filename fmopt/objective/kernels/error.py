@@ -9,10 +9,10 @@ from fmopt.objective.kernels.algebra import (
     add_scaled,
     dot,
     dot_four,
-    four_at,
-    put_four,
     factorise,
+    four_at,
     multiply,
+    put_four,
     solve_lower,
     solve_upper,
 )

@@ -172,18 +172,19 @@ def _transpose(
     """`transpose(source, start, stride, target, at, step)`: flip a square; all count floats."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def row(kind: Any, array: Any, first: Any, spacing: Any, number: int) -> Any:
+        def row(kind: Any, where: Any, number: int) -> Any:
+            array, first, spacing = where
             offset = builder.add(first, builder.mul(spacing, spacing.type(number)))
             return _address(context, builder, kind, array, offset)
 
-        rows = [builder.load(row(source, *values[:3], i), align=4) for i in range(WIDTH)]
+        rows = [builder.load(row(source, values[:3], i), align=4) for i in range(WIDTH)]
         half = WIDTH // 2
         zips = [_INTS([o + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)]) for o in (0, half)]
         for _ in range(WIDTH.bit_length() - 1):
             pairs = zip(rows[:half], rows[half:], strict=True)
             rows = [builder.shuffle_vector(a, b, order) for a, b in pairs for order in zips]
         for i, vector in enumerate(rows):
-            builder.store(vector, row(target, *values[3:], i), align=4)
+            builder.store(vector, row(target, values[3:], i), align=4)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
 

@@ -10,11 +10,11 @@ from fmopt.objective.kernels.algebra import (
     add_scaled,
     dot,
     dot_four,
-    four_at,
-    put_four,
     factorise,
+    four_at,
     multiply,
     multiply_tile,
+    put_four,
     solve_lower,
 )
 from fmopt.objective.kernels.lanes import (

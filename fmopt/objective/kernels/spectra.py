@@ -12,7 +12,9 @@ from fmopt.objective.kernels.waves import fill_wave, level
 @inlined
 def _interpolate(table: Array, at: int, stride: int, weights: tuple[float, ...]) -> Lanes:
     near = load(table, at) * weights[0] + load(table, at + stride) * weights[1]
-    return near + load(table, at + 2 * stride) * weights[2] + load(table, at + 3 * stride) * weights[3]
+    return (
+        near + load(table, at + 2 * stride) * weights[2] + load(table, at + 3 * stride) * weights[3]
+    )
 
 
 @inlined
@@ -48,7 +50,12 @@ def look_up(setup: Setup, work: Work, carrier: int, slope: bool, out: LanesArray
         lefts, rights = square[left // WIDTH], square[right // WIDTH]
         for i in range(WIDTH):
             row = numba.int32(lane(stencil, 0, i)) * lines
-            weights = lane(stencil, 1, i), lane(stencil, 2, i), lane(stencil, 3, i), lane(stencil, 4, i)
+            weights = (
+                lane(stencil, 1, i),
+                lane(stencil, 2, i),
+                lane(stencil, 3, i),
+                lane(stencil, 4, i),
+            )
             lefts[i] = _interpolate(table, row + left, lines, weights)
             rights[i] = _interpolate(table, row + right, lines, weights)
     for start in range(0, lines * WIDTH, WIDTH * WIDTH):
@@ -57,7 +64,7 @@ def look_up(setup: Setup, work: Work, carrier: int, slope: bool, out: LanesArray
 
 @inlined
 def update_spectra(setup: Setup, work: Work, problem: int, changed: int) -> None:
-    """Update `work.spectra` and `work.gram` for one carrier, or for all if `changed` is past them."""
+    """Update `work.spectra` and `work.gram` for one carrier, or all if `changed` is past them."""
     first, end = (changed, changed + 1) if changed < setup.carriers else (0, changed)
     clear(work.gram)
     if len(setup.table):
