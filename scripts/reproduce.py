@@ -225,7 +225,7 @@ def tan_models() -> Iterator[str]:
         (note, *(fit(note, *model, "model.carriers=2")["error"] for model in models))
         for note in notes
     ]
-    yield "Two carriers, searched by `hybrid`, so that the models are compared and not the searches."
+    yield "Two carriers, searched by `hybrid`, so that only the models differ."
     yield table(["Note", "`simple`", "`afm`", "`dfm`"], rows)
     wins = sum(row[3] < min(row[1:3]) for row in rows)
     over_fm = sum(row[3] < row[1] for row in rows)

@@ -45,7 +45,8 @@ class PartialTracker:
             _band_sums(power, self._edges(pitch_hz[run], ratios))
             for run, power in self._framer.chunks(times_s)
         ]
-        return np.sqrt(np.concatenate(runs)).T
+        # Rounded as the sweeps' cache stores them, so that a cached note gives the same patch.
+        return np.ascontiguousarray(np.sqrt(np.concatenate(runs)).T, np.float32).astype(float)
 
     def refine(self, times_s: Floats, pitch_hz: Floats, inharmonicity: float) -> Floats:
         """Return the pitch that best fits each frame's partials, by weighted least squares."""

@@ -20,7 +20,8 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
         Note=metrics["input"],
         Pitch=describe_pitch(metrics["f0_hz"]),
         Patch=f"{carriers}, {metrics['parameters']:,} numbers",
-        Error=f"{metrics['error']:.1%} in the harmonics, {metrics['audio_error']:.1%} on the audio{mel}",
+        Error=f"{metrics['error']:.1%} in the harmonics, "
+        f"{metrics['audio_error']:.1%} on the audio{mel}",
         Search=f"{metrics['evaluations']:,} evaluations in {metrics['search_seconds']:.2f} s on "
         f"{metrics['device']}{stopped}",
         Sound=f"{folder / 'resynth.wav'}{loud}",

@@ -69,7 +69,10 @@ def compose(
         base, stored = load("config", choices), Composed({})
         if saved is not None:
             stored = _read_saved(saved, base)
-            base = _merge_saved(load("config", []), stored.config, base, choices)
+            groups = {choice.lstrip("+").partition("=")[0] for choice in choices}
+            if "experiment" in groups:
+                raise InputError("experiment= and --config both set many keys; give one of them")
+            base = _overlay(base, {k: v for k, v in stored.config.items() if k not in groups})
         for override in values:
             _check_key(override, base)
         ConfigStore.instance().store("fmopt_saved", base)
@@ -176,14 +179,6 @@ _Loader.add_implicit_resolver(
     re.compile(r"[-+]?[0-9]+\.?[0-9]*[eE][-+]?[0-9]+$"),
     list("-+0123456789"),
 )
-
-
-def _merge_saved(defaults: Config, saved: Config, chosen: Config, choices: list[str]) -> Config:
-    """Lay `saved` over the defaults, and what the command line's choices changed over that."""
-    groups = {choice.lstrip("+").partition("=")[0] for choice in choices}
-    changed = {key: value for key, value in chosen.items() if value != defaults.get(key)}
-    merged = _overlay(_overlay(defaults, saved), changed)
-    return merged | {group: chosen[group] for group in groups & chosen.keys()}
 
 
 def _overlay(base: Config, top: Config) -> Config:

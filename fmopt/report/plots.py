@@ -123,4 +123,4 @@ def _time_axis(target: Target) -> Axis:
 
 
 def _decibels(amplitudes: Floats, reference: float) -> Floats:
-    return 20 * np.log10(np.maximum(amplitudes / reference, 1e-9))
+    return np.asarray(20 * np.log10(np.maximum(amplitudes / reference, 1e-9)))
