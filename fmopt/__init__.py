@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from fmopt.experiments.fit import fit
     from fmopt.experiments.landscape import landscape
     from fmopt.experiments.render import render
+    from fmopt.experiments.sweeps.compare import compare
+    from fmopt.experiments.sweeps.sweep import sweep
+    from fmopt.experiments.sweeps.tune import tune
     from fmopt.patch.file import load_patch, save_patch
 
 __version__ = "0.1.0"
@@ -17,21 +20,27 @@ __all__ = [
     "FmoptWarning",
     "InputError",
     "analyze",
+    "compare",
     "fit",
     "landscape",
     "load_patch",
     "render",
     "save_patch",
+    "sweep",
+    "tune",
 ]
 
 # These load on first use, so that `fmopt --help` does not wait for torch.
 _HOMES = {
     "analyze": "experiments.analyze",
+    "compare": "experiments.sweeps.compare",
     "fit": "experiments.fit",
     "landscape": "experiments.landscape",
     "load_patch": "patch.file",
     "render": "experiments.render",
     "save_patch": "patch.file",
+    "sweep": "experiments.sweeps.sweep",
+    "tune": "experiments.sweeps.tune",
 }
 
 

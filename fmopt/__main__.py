@@ -2,4 +2,5 @@
 
 from fmopt.cli.main import run
 
-run()
+if __name__ == "__main__":  # Worker processes import this module too.
+    run()

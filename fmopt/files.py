@@ -40,8 +40,8 @@ def check_writable(folder: Path) -> None:
         ) from None
 
 
-def read_text(path: Path, *, max_mb: float) -> str:
-    """Read a text file as editors save it: UTF-8, or UTF-16 or UTF-32 with a byte-order mark."""
+def read_bytes(path: Path, *, max_mb: float) -> bytes:
+    """Read a file, or refuse it if it is over the limit."""
     try:
         with path.open("rb") as file:
             data = file.read(int(max_mb * 2**20) + 1)
@@ -49,13 +49,24 @@ def read_text(path: Path, *, max_mb: float) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_mb * 2**20:
         raise InputError(f"{path} is larger than the limit of {max_mb:g} MB")
+    return data
+
+
+def decode_text(data: bytes) -> str | None:
+    """Decode UTF-8, UTF-16 or UTF-32 as editors save them. None if it is some other encoding."""
     marks = {(b"\xff\xfe\0\0", b"\0\0\xfe\xff"): "utf-32", (b"\xff\xfe", b"\xfe\xff"): "utf-16"}
     encoding = next((name for mark, name in marks.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:  # UTF-16 without its mark.
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path} is not UTF-8 text (line {line}); save it as UTF-8") from None
-    if "\0" in text:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def read_text(path: Path, *, max_mb: float) -> str:
+    """Read a Unicode text file."""
+    text = decode_text(read_bytes(path, max_mb=max_mb))
+    if text is None:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
     return text

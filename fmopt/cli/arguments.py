@@ -11,22 +11,28 @@ from typing import NoReturn
 from fmopt import __version__
 from fmopt.errors import InputError
 
+DONE, SOME_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
 COMMANDS = {
     "fit": "find the patch that sounds like a note (with no file, a built-in tone)",
     "analyze": "measure a note's pitch and harmonics",
     "landscape": "plot the error over one or two parameters of a carrier",
+    "sweep": "fit folders, globs or manifests of notes, with settings such as model=formant,dfm",
+    "compare": "compare the methods in the folders of sweeps",
+    "tune": "tune an optimiser's settings on a set of notes",
     "render": "play a patch.json into a WAV file",
 }
 EXAMPLES = """examples:
   fmopt fit "Trumpet C#4.wav" model=dfm model.carriers=6 seed=1 out=trumpet
   fmopt fit take.flac start=12.5 seconds=3 note=Bb3
   fmopt fit --config trumpet/config.yaml
+  fmopt sweep notes/ model=formant,dfm "seed=range(5)" out=study
   fmopt render trumpet/patch.json out=trumpet.wav
 
 Add --cfg to any fit to list its settings. overwrite=true replaces the files at out."""
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w.]*=", re.ASCII)
-_FILE_NAME = re.compile(r"\.(wav|aiff?|aifc|flac|ogg|mp3|json)$", re.IGNORECASE)
+_FILE_NAME = re.compile(r"\.(wav|aiff?|aifc|flac|ogg|mp3|json|csv)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,13 +40,14 @@ class Arguments:
     """A parsed command line."""
 
     command: str
-    path: Path | None
+    paths: list[Path]
     overrides: list[str]
     out: Path | None
     overwrite: bool
     config: Path | None
     config_dir: Path | None
     show_config: bool
+    dry_run: bool
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,7 +59,7 @@ def parse(argv: Sequence[str]) -> Arguments:
     """Parse the words after `fmopt`."""
     parser = _Parser(
         prog="fmopt",
-        usage="fmopt COMMAND [PATH] [key=value ...] [options]",
+        usage="fmopt COMMAND [PATH ...] [key=value ...] [options]",
         description="Find the FM synthesis patch that sounds like a recorded note.\n\ncommands:\n"
         + "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items()),
         epilog=EXAMPLES,
@@ -66,6 +73,7 @@ def parse(argv: Sequence[str]) -> Arguments:
     )
     parser.add_argument("--config-dir", type=Path, metavar="DIR", help="add your own config groups")
     parser.add_argument("--cfg", action="store_true", help="print the composed config, and stop")
+    parser.add_argument("--dry-run", action="store_true", help="count a sweep's jobs, and stop")
     parser.add_argument("--version", action="version", version=f"fmopt {__version__}")
     argv = list(argv) or ["--help"]
     cut = argv.index("--") if "--" in argv else len(argv)
@@ -74,13 +82,15 @@ def parse(argv: Sequence[str]) -> Arguments:
     paths, overrides, literal = argv[cut + 1 :], [], {"out": None, "overwrite": "false"}
     for word in options.words:
         key, equals, value = word.partition("=")
-        if equals and key in literal and not os.path.isfile(word):  # noqa: PTH113 (never raises)
+        if equals and key in literal and not os.path.isfile(word):
             literal[key] = value
-        elif _OVERRIDE.match(word) and not _FILE_NAME.search(word) and not os.path.isfile(word):  # noqa: PTH113
+        elif _OVERRIDE.match(word) and not _FILE_NAME.search(word) and not os.path.exists(word):
             overrides.append(word)
         else:
             paths.append(word)
-    if len(paths) > 1:
+    if options.dry_run and options.command != "sweep":
+        raise InputError("--dry-run is for sweep; --cfg shows the settings of other commands")
+    if len(paths) > 1 and options.command not in ("sweep", "compare", "tune"):
         raise InputError(
             f"{options.command} takes one file, but got {' and '.join(map(repr, paths[:3]))}. "
             "Quote a name that has spaces, and write settings as key=value"
@@ -92,7 +102,7 @@ def parse(argv: Sequence[str]) -> Arguments:
         raise InputError(f"overwrite must be true or false, not {overwrite!r}")
     return Arguments(
         command=options.command,
-        path=Path(paths[0]) if paths else None,
+        paths=[Path(path) for path in paths],
         overrides=overrides,
         # Only some shells expand the tilde in out=~/runs.
         out=None if out is None else Path(out).expanduser() if out.startswith("~/") else Path(out),
@@ -100,4 +110,5 @@ def parse(argv: Sequence[str]) -> Arguments:
         config=options.config,
         config_dir=options.config_dir,
         show_config=options.cfg,
+        dry_run=options.dry_run,
     )

@@ -8,6 +8,7 @@ from fmopt.notes import describe_pitch
 if TYPE_CHECKING:
     from fmopt.analysis.target import Target
     from fmopt.experiments.landscape import Landscape
+    from fmopt.experiments.sweeps.sweep import Sweep
 
 
 def of_fit(metrics: dict[str, Any], folder: Path) -> str:
@@ -45,6 +46,50 @@ def of_landscape(result: "Landscape", folder: Path) -> str:
     return _table(
         Lowest=f"{result.errors.min():.4f} for one carrier, at {place}",
         Random=f"{result.random_errors.min():.4f} at best, of {len(result.random_errors):,}",
+        Report=folder / "report.html",
+    )
+
+
+def of_plan(planned: "Sweep", methods: int, seeds: int) -> str:
+    """Summarise a dry run."""
+    notes, waiting = planned.jobs // (methods * seeds), planned.jobs - planned.reused
+    return _table(
+        Jobs=f"{planned.jobs} (notes {notes}, settings {methods}, seeds {seeds})",
+        Waiting=f"{waiting}; {planned.reused} are already done",
+    )
+
+
+def of_sweep(result: "Sweep", folder: Path) -> str:
+    """Summarise a sweep."""
+    failed = [row for row in result.rows if row["status"] != "ok"]
+    new = len(result.rows) - len(failed) - result.reused
+    lines = {
+        "Jobs": f"{result.jobs}: {new} run, {result.reused} already done, {len(failed)} failed"
+    }
+    if failed:
+        lines["Failed"] = f"{failed[0]['reason']}{' (and more)' * (len(failed) > 1)}"
+    if mismatched := {row["file"] for row in result.rows if row["note_mismatch"]}:
+        lines["Names"] = f"{len(mismatched)} disagree with the pitch of the audio, which was used"
+    if result.interrupted:
+        lines["Stopped"] = f"by Ctrl-C; to resume, run it again with out={folder}"
+    return _table(**lines, Table=folder / "results.csv", Report=folder / "report.html")
+
+
+def of_comparison(methods: list[dict[str, Any]], folder: Path) -> str:
+    """Summarise a comparison."""
+    lines = [f"{m['mean_error']:<8.4f}{m['method']}" for m in methods]
+    return "\n".join([_table(Error="Method"), *lines, _table(Report=folder / "report.html")])
+
+
+def of_tuning(study: dict[str, Any], folder: Path) -> str:
+    """Summarise a tuning study."""
+    held = study["held_out"]
+    return _table(
+        Trials=f"{len(study['complete'])} complete, {study['pruned']} pruned",
+        Best=" ".join(f"{name}={value:.4g}" for name, value in study["best"].items()),
+        Error=f"{held['default_error']:.4f} before and {held['tuned_error']:.4f} tuned, on "
+        f"{len(held['files'])} held-out notes",
+        Config=folder / "config.yaml",
         Report=folder / "report.html",
     )
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import functools
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -49,9 +50,13 @@ class Composed:
 
 
 def compose(
-    overrides: Sequence[str], *, saved: Path | None = None, config_dir: Path | None = None
+    overrides: Sequence[str],
+    *,
+    primary: str = "config",
+    saved: Path | None = None,
+    config_dir: Path | None = None,
 ) -> Composed:
-    """Apply `overrides` to the defaults, or to a `saved` config. `config_dir` adds groups."""
+    """Apply `overrides` to the `primary` config, or to a `saved` one. `config_dir` adds groups."""
     folders = [CONFIGS]
     if config_dir is not None:
         if not config_dir.is_dir():
@@ -65,8 +70,8 @@ def compose(
     with _hydra(folders) as load:
         if saved is None:
             with contextlib.suppress(InputError):  # The slower way, below, finds what to blame.
-                return Composed(load("config", choices + values))
-        base, stored = load("config", choices), Composed({})
+                return Composed(load(primary, choices + values))
+        base, stored = load(primary, choices), Composed({})
         if saved is not None:
             stored = _read_saved(saved, base)
             groups = {choice.lstrip("+").partition("=")[0] for choice in choices}
@@ -104,6 +109,13 @@ def _hydra(folders: list[Path]) -> Iterator[Any]:
             yield load
     finally:
         GlobalHydra.instance().hydra = outer
+
+
+@functools.cache
+def option_name(group: str, target: str) -> str | None:
+    """Return the name of the built-in option in `group` whose `_target_` is `target`."""
+    paths = sorted((CONFIGS / group).glob("*.yaml"))
+    return next((path.stem for path in paths if f"_target_: {target}\n" in path.read_text()), None)
 
 
 def _is_choice(override: str, folders: list[Path]) -> bool:

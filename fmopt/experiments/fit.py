@@ -1,6 +1,5 @@
 """`fmopt fit`: from a recorded note to a patch."""
 
-import json
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -8,21 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fmopt.audio.write import float_wav, previews
-from fmopt.experiments.assemble import assemble, audio_figures, provenance
 from fmopt.experiments.config import Composed
 from fmopt.experiments.folder import Destination
-from fmopt.experiments.request import compose_call, prepare
+from fmopt.experiments.outputs import finish
+from fmopt.experiments.request import compose_call, objective_for, prepare
 from fmopt.experiments.watch import deferred_interrupt, watcher
 from fmopt.files import PathName
-from fmopt.patch.file import to_json
 from fmopt.patch.patch import Patch
-from fmopt.patch.play import play
-from fmopt.report.pages import fit_page
-from fmopt.report.tensorboard import EVENTS_FILE, event_file
+from fmopt.report.tensorboard import EVENTS_FILE
 from fmopt.search.run import optimise
 
-METRICS_VERSION = 1
 FILES = ("patch.json", "resynth.wav", "metrics.json", "config.yaml", "report.html", EVENTS_FILE)
 
 
@@ -85,8 +79,7 @@ def run_fit(
     """Do `fit` with a config that is already composed."""
     started = time.perf_counter()
     request = prepare(source, sample_rate_hz, composed)
-    settings, space = request.settings, request.space
-    objective = request.objective(space)
+    settings, objective = request.settings, objective_for([request], request.space)
     with deferred_interrupt() as stop:
         with watcher(stop, progress=progress) as watch:
             outcome = optimise(
@@ -97,47 +90,8 @@ def run_fit(
                 refinement=settings.refine,
                 watch=watch,
             )
-        match = assemble(request, space, outcome.genes[0])
-        audio = play(match.patch)
-        metrics = {
-            "format_version": METRICS_VERSION,
-            "model": settings.model_name,
-            "carriers": space.carriers,
-            "optimizer": type(settings.optimizer).__name__,
-            "seed": settings.seed,
-            **audio_figures(request, audio.astype(float)),
-            **match.figures,
-            "fitness": float(outcome.errors[0]),
-            "evaluations": outcome.evaluations,
-            "search_seconds": outcome.seconds,
-            "seconds": time.perf_counter() - started,
-            "interrupted": outcome.stopped_early,
-            "device": str(objective.device),
-            "backend": objective.backend,
-            **provenance(request),
-        }
+        finished = finish(request, objective, outcome)
+        finished.metrics["seconds"] = time.perf_counter() - started
         if destination is not None:
-            recording, history = request.recording, outcome.history
-            wavs = previews([recording.samples, audio], recording.sample_rate_hz)
-            config_yaml = request.composed.to_yaml()
-            page = fit_page(
-                recording,
-                request.target,
-                patch=match.patch,
-                fitted=match.amplitudes,
-                audio=audio,
-                wavs=wavs,
-                history=history,
-                metrics=metrics,
-                config_yaml=config_yaml,
-            )
-            contents: list[bytes | str] = [
-                to_json(match.patch),
-                float_wav(audio, recording.sample_rate_hz),
-                json.dumps(metrics, indent=2) + "\n",
-                config_yaml,
-                page,
-                event_file(history, composed.config, metrics, wavs, recording.sample_rate_hz),
-            ]
-            destination.write(dict(zip(FILES, contents, strict=True)))
-    return Fit(match.patch, audio, metrics)
+            destination.write(finished.files())
+    return Fit(finished.match.patch, finished.audio, finished.metrics)

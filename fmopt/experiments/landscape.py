@@ -13,7 +13,7 @@ from fmopt.errors import InputError
 from fmopt.experiments.assemble import provenance
 from fmopt.experiments.config import Composed
 from fmopt.experiments.folder import Destination
-from fmopt.experiments.request import Request, compose_call, prepare
+from fmopt.experiments.request import Request, compose_call, objective_for, prepare
 from fmopt.experiments.settings import LandscapeAxes
 from fmopt.files import PathName
 from fmopt.objective.eager import Objective
@@ -76,7 +76,7 @@ def run_landscape(
         request.settings.landscape,
     )
     columns = _columns(space, chosen)
-    objective = request.objective(space)
+    objective = objective_for([request], space)
     held = optimise(objective, Hybrid(generations=10), [seed]).genes[0, : space.carrier_genes]
 
     levels = [space.parameters[column].levels for column in columns]
@@ -125,7 +125,7 @@ def _best_errors(objective: Objective, carrier_genes: Tensor) -> Tensor:
 
 def _random_errors(request: Request) -> Floats:
     space, samples = request.space, request.settings.landscape.samples
-    objective = request.objective(space)
+    objective = objective_for([request], space)
     random = Streams([request.settings.seed], objective.device)
     counts = [min(CHUNK, samples - first) for first in range(0, samples, CHUNK)]
     errors = [objective(random.uniform(count, space.size))[0].cpu() for count in counts]

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from fmopt.experiments.config import Composed, compose
 from fmopt.experiments.settings import Settings, build_settings
 from fmopt.files import PathName
 from fmopt.models import Band
-from fmopt.objective.backends import find_device, make_objective
+from fmopt.objective.backends import make_objective
 from fmopt.objective.eager import Objective
 from fmopt.objective.problems import Problem
 from fmopt.objective.space import Space
@@ -35,7 +36,7 @@ class Request:
     recording: Recording
     target: Target
 
-    @property
+    @cached_property
     def space(self) -> Space:
         """The model's space for this note."""
         harmonics = matched_harmonics(self.target, self.settings.analysis)
@@ -47,17 +48,31 @@ class Request:
         frames = search_frames(self.target, self.settings.analysis)
         return Problem(torch.from_numpy(frames), self.target.f0_hz)
 
-    def objective(self, space: Space) -> Objective:
-        """Return the objective over `space`, on the chosen device."""
-        settings = self.settings
-        return make_objective(
-            space,
-            [self.problem],
-            settings.loss,
-            device=find_device(settings.device),
-            backend=settings.backend,
-            memory_mb=settings.memory_mb,
-        )
+
+def objective_for(requests: Sequence[Request], space: Space) -> Objective:
+    """Return the objective over `space` for requests that share their settings, seeds aside."""
+    settings = requests[0].settings
+    return make_objective(
+        space,
+        [request.problem for request in requests],
+        settings.loss,
+        device=settings.torch_device,
+        backend=settings.backend,
+        memory_mb=settings.memory_mb,
+    )
+
+
+def spell(overrides: Sequence[str], keywords: dict[str, Any]) -> list[str]:
+    """Return a Python call's overrides, its keywords included."""
+    if not all(isinstance(override, str) for override in overrides):
+        raise InputError("overrides must be text such as 'seed=1'; give a rate as sample_rate_hz=")
+    spelled = [f"{key}={'null' if value is None else value}" for key, value in keywords.items()]
+    return [*overrides, *spelled]
+
+
+def as_paths(*names: PathName | None) -> list[Path | None]:
+    """Return each name as a path, and None as None."""
+    return [None if name is None else Path(name) for name in names]
 
 
 def compose_call(
@@ -66,12 +81,15 @@ def compose_call(
     config: PathName | None,
     config_dir: PathName | None,
 ) -> Composed:
-    """Compose the config of a Python call, whose keywords are overrides too."""
-    if not all(isinstance(override, str) for override in overrides):
-        raise InputError("overrides must be text such as 'seed=1'; give a rate as sample_rate_hz=")
-    spelled = [f"{key}={'null' if value is None else value}" for key, value in keywords.items()]
-    saved, folder = (None if path is None else Path(path) for path in (config, config_dir))
-    return compose([*overrides, *spelled], saved=saved, config_dir=folder)
+    """Compose the config of a Python call."""
+    saved, folder = as_paths(config, config_dir)
+    return compose(spell(overrides, keywords), saved=saved, config_dir=folder)
+
+
+def analyse(recording: Recording, settings: Settings) -> Target:
+    """Analyse `recording` as `settings` ask. A pitch given in Hz is kept exactly."""
+    target = analyse_note(recording, settings.analysis, settings.given_hz)
+    return target if settings.f0 is None else replace(target, f0_hz=float(settings.f0))
 
 
 def prepare(source: Any, sample_rate_hz: int | None, composed: Composed) -> Request:
@@ -86,9 +104,7 @@ def prepare(source: Any, sample_rate_hz: int | None, composed: Composed) -> Requ
         changed = "the file has changed since this config was saved, so the result may differ"
         recording = replace(recording, warnings=(*recording.warnings, changed))
 
-    target = analyse_note(recording, settings.analysis, settings.given_hz)
-    if settings.f0 is not None:
-        target = replace(target, f0_hz=float(settings.f0))
+    target = analyse(recording, settings)
     for message in target.warnings:
         warnings.warn(message, FmoptWarning, stacklevel=3)
     path = str(Path(source).absolute()) if isinstance(source, str | os.PathLike) else None

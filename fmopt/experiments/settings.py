@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 import hydra.utils
+import torch
 
 from fmopt.analysis.target import Analysis
 from fmopt.checks import Between, Checked, SettingError
 from fmopt.errors import InputError
-from fmopt.experiments.config import Config
+from fmopt.experiments.config import Config, option_name
 from fmopt.models import BUILT_IN, Band, Model
 from fmopt.notes import note_to_hz
 from fmopt.objective.backends import Backend, find_device
@@ -24,6 +25,7 @@ from fmopt.search.run import check_combination
 T = TypeVar("T")
 
 LOWEST_HZ, HIGHEST_HZ = 20, 10_000
+Seed = Annotated[int, Between(0, 2**32 - 1)]
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Settings(Checked):
     budget: Budget
     envelope: Reduction
     landscape: LandscapeAxes
-    seed: Annotated[int, Between(0, 2**32 - 1)]
+    seed: Seed
     device: str
     backend: Backend
     memory_mb: Annotated[float, Between(1, 2**24)]
@@ -86,6 +88,22 @@ class Settings(Checked):
         known = (name for name, built_in in BUILT_IN.items() if built_in is kind)
         return next(known, f"{kind.__module__}.{kind.__name__}")
 
+    @property
+    def optimizer_name(self) -> str:
+        """The name in configs, or the class name of a user's optimiser."""
+        kind = type(self.optimizer)
+        own = kind.__module__.startswith("fmopt.")
+        return (own and option_name("optimizer", f"fmopt.search.{kind.__name__}")) or kind.__name__
+
+    @property
+    def torch_device(self) -> torch.device:
+        """The device to search on."""
+        return find_device(self.device)
+
+    def with_seed(self, seed: int) -> "Settings":
+        """Return these settings with another seed."""
+        return dataclasses.replace(self, seed=seed)
+
     def space(self, band: Band) -> Space:
         """Return the model's space for a note that fills `band`."""
         try:
@@ -106,8 +124,13 @@ def build_settings(config: Config) -> Settings:
         "envelope": Reduction,
         "landscape": LandscapeAxes,
     }
-    built = {name: _build(kind, config.get(name), f"{name}.") for name, kind in groups.items()}
+    built = {name: build_part(kind, config, name) for name, kind in groups.items()}
     return _build(Settings, config | built, "")
+
+
+def build_part(base: type[T], config: Config, key: str) -> T:
+    """Make the object that `config[key]` describes: a `base`, or the subclass in its `_target_`."""
+    return _build(base, config.get(key), key and f"{key}.")
 
 
 def _build(base: type[T], node: Any, prefix: str) -> T:

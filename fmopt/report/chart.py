@@ -86,6 +86,21 @@ class Chart:
         path = "".join(f"M{a:.1f} {BOTTOM}V{b:.1f}" for a, b in self._place(x, y))
         self._add(f'<path d="{path}" stroke-width="{pixels:.2f}" stroke="{{}}"/>', label, colour)
 
+    def band(self, x: Any, low: Any, high: Any, *, colour: int = 0) -> None:
+        """Shade between two curves."""
+        outline = self._place(x, low) + self._place(x, high)[::-1]
+        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in outline)
+        self._add(f'<polygon points="{points}" opacity="0.13" fill="{{}}"/>', "", colour)
+
+    def dots(self, x: Any, y: Any, label: str = "", *, colour: int = 0) -> None:
+        """Mark each point."""
+        path = "".join(f"M{a:.1f} {b:.1f}h0" for a, b in self._place(x, y))
+        self._add(
+            f'<path d="{path}" stroke-width="8" stroke-linecap="round" stroke="{{}}"/>',
+            label,
+            colour,
+        )
+
     def ring(self, x: float, y: float, label: str) -> None:
         """Mark one point, visibly on any background."""
         ((a, b),) = self._place([x], [y])

@@ -7,12 +7,13 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
+from fmopt import __version__
 from fmopt.analysis.target import Target
 from fmopt.audio.recording import Floats, Recording
 from fmopt.audio.write import previews
 from fmopt.notes import describe_pitch
 from fmopt.patch.patch import Patch
-from fmopt.report import plots
+from fmopt.report import comparisons, plots
 from fmopt.report.chart import COLOURS, data_url
 from fmopt.search.history import History
 
@@ -67,6 +68,38 @@ def landscape_page(summary: dict[str, Any], surface: str, histogram: str) -> str
     return _render("landscape.html", run=summary, surface=surface, histogram=histogram)
 
 
+def sweep_page(
+    name: str, *, methods: list[dict[str, Any]], curves: dict[str, dict[str, Any]], **context: Any
+) -> str:
+    """Return the comparison of `methods`, best first. `curves` has each one's convergence."""
+    shown, charts = list(curves.values())[: len(COLOURS)], []
+    for axis, label, remark in (
+        ("evaluations", "Evaluations", "Different losses are not comparable here."),
+        ("seconds", "Seconds", "Jobs that ran in one batch share its time equally."),
+    ):
+        if each := {number: curve[axis] for number, curve in enumerate(shown) if curve}:
+            caption = f"The best loss so far: median and quartiles over the notes. {remark}"
+            charts.append((f"Convergence by {axis}", comparisons.convergence(each, label), caption))
+    if methods:
+        plot = comparisons.error_by_size(methods[: len(COLOURS)])
+        charts.append(("Error against patch size", plot, "Medians over the notes."))
+    return _render(
+        "sweep.html", run=_heading(name), methods=methods, charts=charts, colours=COLOURS, **context
+    )
+
+
+def tune_page(study: dict[str, Any]) -> str:
+    """Return the report of a tuning study."""
+    plot = comparisons.trials(study["complete"])
+    return _render(
+        "tune.html", run=_heading(f"Tuning {study['optimizer']}"), study=study, trials=plot
+    )
+
+
+def _heading(title: str) -> dict[str, Any]:
+    return {"input": title, "synthetic": False, "warnings": [], "versions": {"fmopt": __version__}}
+
+
 def _render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
 
@@ -78,4 +111,5 @@ def _environment() -> jinja2.Environment:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["pitch"] = describe_pitch
+    environment.filters["wav_url"] = functools.partial(data_url, "audio/wav")
     return environment

@@ -27,7 +27,7 @@ def event_file(
     wavs: list[bytes],
     rate_hz: int,
 ) -> bytes:
-    """Return the file for the first problem of `history`. `wavs` are both sounds."""
+    """Return the file for the first problem of `history`. `wavs` are both sounds, or none."""
     start = time.time() - history.seconds[-1]
     events = [Event(wall_time=start, file_version="brain.Event:2")]
 
@@ -47,7 +47,7 @@ def event_file(
     results = [
         _scalar(f"result/{key}", metrics[key]) for key in RESULTS if metrics[key] is not None
     ]
-    for name, wav in zip(("recording", "resynthesis"), wavs, strict=True):
+    for name, wav in zip(("recording", "resynthesis"), wavs, strict=False):
         audio = Summary.Audio(
             sample_rate=rate_hz, num_channels=1, encoded_audio_string=wav, content_type="audio/wav"
         )

@@ -31,7 +31,7 @@ class BitCode:
     def encode(self, genes: Tensor) -> Tensor:
         """Return the nearest bit strings `[..., bit]`."""
         codes = (genes * self._spans - self._offsets).round().clamp(min=0).minimum(self._codes - 1)
-        return ((codes.long()[..., self._owners] >> self._shifts) & 1).bool()
+        return torch.bitwise_and(codes.long()[..., self._owners] >> self._shifts, 1).bool()
 
     def decode(self, bits: Tensor) -> Tensor:
         """Return the genes of bit strings."""

@@ -31,6 +31,14 @@ class History:
     median: Tensor
     diversity: Tensor
 
+    def thinned(self, points: int) -> "History":
+        """Return at most `points` of the points, the first and last among them."""
+        kept = torch.linspace(0, len(self.seconds) - 1, points).round().long().unique().tolist()
+        curves = (curve[:, kept] for curve in (self.best, self.median, self.diversity))
+        return History(
+            [self.evaluations[i] for i in kept], [self.seconds[i] for i in kept], *curves
+        )
+
 
 class Recorder:
     """Collects a `History` on the device, and copies it to the host once, at the end."""

@@ -34,6 +34,16 @@ class Outcome:
     seconds: float
     stopped_early: bool
 
+    def of_problem(self, row: int) -> "Outcome":
+        """Return one problem's outcome, with its share of the batch's time."""
+        one, count, whole = slice(row, row + 1), len(self.genes), self.history
+        curves = (curve[one] for curve in (whole.best, whole.median, whole.diversity))
+        history = History(whole.evaluations, [s / count for s in whole.seconds], *curves)
+        genes, errors = self.genes[one], self.errors[one]
+        return replace(
+            self, genes=genes, errors=errors, history=history, seconds=self.seconds / count
+        )
+
 
 def check_combination(optimizer: Optimizer[Any], refinement: Refinement, space: Space) -> None:
     """Refuse settings that cannot work together, and say what would."""
@@ -129,9 +139,13 @@ def _refine_finally(pool: Population, search: Search, refinement: Refinement) ->
         search.polish(pool.fittest(count).genes, steps=steps)
 
 
+def population_mb(optimizer: Optimizer[Any], space: Space) -> float:
+    """Estimate the memory that one problem's population takes."""
+    return 4 * POPULATION_COPIES * optimizer.population * space.size / 2**20
+
+
 def _check_memory(optimizer: Optimizer[Any], objective: Objective) -> None:
-    genes = objective.problems * optimizer.population * objective.space.size
-    needed_mb = 4 * POPULATION_COPIES * genes / 2**20
+    needed_mb = objective.problems * population_mb(optimizer, objective.space)
     if needed_mb > objective.memory_mb:
         raise InputError(
             f"the population itself needs about {needed_mb:.0f} MB, over the cap of "

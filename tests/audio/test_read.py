@@ -119,8 +119,8 @@ def test_streamed_files_with_no_stated_length_are_whole(tmp_path):
         (np.zeros(0), "is empty"),
         (np.zeros(RATE), "is silent"),
         (np.full(RATE, 0.3), "is silent"),
-        (np.where(T == T[99], np.nan, reed()), "NaN"),
-        (np.where(T == T[99], np.inf, reed()), "infinite"),
+        (np.where(T[99] == T, np.nan, reed()), "NaN"),
+        (np.where(T[99] == T, np.inf, reed()), "infinite"),
         (reed()[:300], "too short"),
     ],
 )

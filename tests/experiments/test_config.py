@@ -8,7 +8,6 @@ import fmopt
 from fmopt.cli.main import main
 from fmopt.experiments.config import compose
 from fmopt.experiments.settings import build_settings
-from fmopt.models import DoubleFM
 from fmopt.search import BinaryGA
 
 

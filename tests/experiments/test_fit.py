@@ -142,7 +142,9 @@ def test_a_broken_torchaudio_costs_only_mel_db(note_file, tmp_path, monkeypatch)
 def test_the_landscape_has_its_minimum_at_a_planted_carrier(tmp_path):
     phase = 2 * np.pi * 220 * np.arange(RATE // 2) / RATE
     audio = 0.5 * np.sin(3.05 * np.sin(phase) + 1.4 * np.sin(2 * phase))
-    result = fmopt.landscape(audio, "model.ranges.modulator1=[1,1]", model="dfm", sample_rate_hz=RATE, out=tmp_path)
+    result = fmopt.landscape(
+        audio, "model.ranges.modulator1=[1,1]", model="dfm", sample_rate_hz=RATE, out=tmp_path
+    )
     assert list(result.axes) == ["index1", "index2"]
     assert list(result.minimum.values()) == pytest.approx([1, 2, 3.05, 1.4], abs=0.04)
     assert result.errors.min() < 0.02 < result.random_errors.min()

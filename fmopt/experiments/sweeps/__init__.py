@@ -1,0 +1,1 @@
+"""`fmopt sweep`, `compare` and `tune`: many notes, many settings."""

@@ -1,0 +1,103 @@
+"""Hydra's sweep syntax, expanded into configs. Like `config`, it does not import torch."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from fmopt.errors import InputError
+from fmopt.experiments.config import Config, compose
+
+MAX_METHODS, MAX_SEEDS = 1000, 10_000
+# The keys of a sweep's config that say how it runs, and not what it finds.
+RUN_KEYS = ("cluster", "keep")
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """One combination of settings, apart from the seed.
+
+    Attributes:
+        words: The overrides that make it.
+        config: As `fit` takes it.
+    """
+
+    words: tuple[str, ...]
+    config: Config
+
+    @property
+    def digest(self) -> str:
+        """A hash of the settings that can change a result."""
+        relevant = {
+            k: v for k, v in self.config.items() if k not in ("seed", "memory_mb", "landscape")
+        }
+        return digest_of(relevant | {"device": str(self.config["device"]).partition(":")[0]})
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Every method is run with every seed. `run` holds the `cluster` and `keep` settings."""
+
+    methods: list[Method]
+    seeds: list[Any]
+    run: Config
+
+
+def digest_of(*values: Any) -> str:
+    """Return a short hash of plain data."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def expand(overrides: Sequence[str], *, saved: Path | None, config_dir: Path | None) -> Grid:
+    """Compose every combination of `overrides`. Seeds are set apart, since composing is slow."""
+    axes = [_choices(override) for override in overrides]
+    seed_axes = [axis for axis in axes if axis[0].startswith("seed=")]
+    axes = [axis for axis in axes if axis not in seed_axes]
+    if swept := [axis[0] for axis in axes if len(axis) > 1 and _is_run_key(axis[0])]:
+        raise InputError(f"{swept[0].partition('=')[0]} takes one value: it cannot be swept")
+    combinations = list(itertools.islice(itertools.product(*axes), MAX_METHODS + 1))
+    if len(combinations) > MAX_METHODS:
+        raise InputError(
+            f"the sweep has more than {MAX_METHODS} combinations of settings; split it"
+        )
+
+    methods: dict[str, Method] = {}
+    for words in combinations:
+        config = compose(words, primary="sweep", saved=saved, config_dir=config_dir).config
+        run = {key: config.pop(key) for key in RUN_KEYS}
+        method = Method(tuple(word for word in words if not _is_run_key(word)), config)
+        methods.setdefault(method.digest, method)
+    texts = [word.partition("=")[2] for word in seed_axes[-1]] if seed_axes else []
+    seeds = [int(text) if text.isdecimal() else text for text in texts] or [config["seed"]]
+    return Grid(list(methods.values()), list(dict.fromkeys(seeds)), run)
+
+
+def _is_run_key(word: str) -> bool:
+    return word.lstrip("+").partition("=")[0].partition(".")[0] in RUN_KEYS
+
+
+def _choices(override: str) -> list[str]:
+    key, _, value = override.partition("=")
+    if key == "note":  # Hydra's grammar has no bare "#".
+        return [f"note={name}" for name in value.split(",")]
+    if key == "cluster.address":
+        return [override]
+    try:
+        (parsed,) = OverridesParser.create().parse_overrides([override])
+        if not parsed.is_sweep_override():
+            return [override]
+        values = list(itertools.islice(parsed.sweep_string_iterator(), MAX_SEEDS + 1))
+    except (HydraException, ValueError) as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"cannot sweep {override}: {reason}; use a,b,c or range(start,stop)"
+        ) from None
+    if not 0 < len(values) <= MAX_SEEDS:
+        raise InputError(f"{override} must give 1 to {MAX_SEEDS} values")
+    return [f"{key}={value}" for value in values]

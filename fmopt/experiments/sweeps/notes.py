@@ -1,0 +1,95 @@
+"""A sweep's notes: identified by content, and analysed once."""
+
+import hashlib
+import io
+import zipfile
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from fmopt import __version__
+from fmopt.analysis.target import Target
+from fmopt.audio.collection import Entry
+from fmopt.audio.read import read_recording
+from fmopt.audio.recording import Recording
+from fmopt.errors import InputError
+from fmopt.experiments.request import analyse
+from fmopt.experiments.settings import Settings
+from fmopt.experiments.sweeps.grid import digest_of
+from fmopt.files import write_atomically
+
+
+class WriteError(InputError):
+    """The sweep's folder cannot take a file. It stops the sweep, where a bad note would not."""
+
+
+@dataclass(frozen=True, eq=False)
+class Note:
+    """An entry, and its file's hash; empty if the file cannot be read."""
+
+    entry: Entry
+    sha256: str
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Note":
+        """Hash the entry's file."""
+        try:
+            if not entry.path.is_file():
+                return cls(entry, "")
+            with entry.path.open("rb") as file:
+                return cls(entry, hashlib.file_digest(file, "sha256").hexdigest())
+        except (OSError, ValueError):
+            return cls(entry, "")
+
+
+class Analyser:
+    """Reads and analyses notes. It remembers them while it lives, and in `cache` beyond that."""
+
+    def __init__(self, cache: Path | None) -> None:
+        self._cache = cache
+        self._known: dict[tuple[Path, str], tuple[Recording, Target]] = {}
+
+    def __call__(self, note: Note, settings: Settings) -> tuple[Recording, Target]:
+        """Return the note's recording and analysis under `settings`."""
+        excerpt = {"start_s": settings.start, "seconds": settings.seconds}
+        hop_s = settings.analysis.hop_s  # The other analysis settings apply after this step.
+        key = digest_of(__version__, note.sha256, excerpt, hop_s, settings.note, settings.f0)
+        if (note.entry.path, key) not in self._known:
+            recording = read_recording(
+                note.entry.path, start_s=settings.start, seconds=settings.seconds
+            )
+            if recording.sha256 != note.sha256:
+                raise InputError(f"{recording.name} changed during the sweep; run it again")
+            path = self._cache and self._cache / key[:2] / f"{key}.npz"
+            if not (target := path and _load(path)):
+                target = analyse(recording, settings)
+                if path:
+                    _save(target, path)
+            self._known[note.entry.path, key] = recording, target
+        return self._known[note.entry.path, key]
+
+
+def _save(target: Target, path: Path) -> None:
+    buffer = io.BytesIO()
+    compact = replace(target, amplitudes=target.amplitudes.astype(np.float32))
+    np.savez(buffer, **asdict(compact))
+    try:
+        write_atomically(path, buffer.getvalue())
+    except InputError as error:
+        raise WriteError(str(error)) from None
+
+
+def _load(path: Path) -> Target | None:
+    """Return a cached analysis, or None if it is absent or damaged."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            parts = {field.name: stored[field.name] for field in fields(Target)}
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+    parts |= {name: float(parts[name]) for name in ("f0_hz", "inharmonicity")}
+    parts |= {
+        "amplitudes": parts["amplitudes"].astype(float),
+        "warnings": tuple(parts["warnings"].tolist()),
+    }
+    return Target(**parts)

@@ -1,0 +1,64 @@
+"""A job's row in the results."""
+
+import contextlib
+from typing import Any
+
+from fmopt.errors import InputError
+from fmopt.experiments.settings import Settings
+from fmopt.experiments.sweeps.jobs import Job
+from fmopt.experiments.sweeps.store import Row
+from fmopt.notes import cents, nearest_note, note_to_hz
+
+METRICS = (
+    "f0_hz",
+    "error",
+    "audio_error",
+    "mel_db",
+    "fitness",
+    "formant_error_mean",
+    "parameters",
+    "evaluations",
+    "search_seconds",
+    "seconds",
+    "device",
+)
+
+
+def summary_of(metrics: Any) -> Row | None:
+    """Return the part of `metrics.json` that a row shows, or None if it is not all there."""
+    if not isinstance(metrics, dict) or not {*METRICS, "warnings"} <= metrics.keys():
+        return None
+    return {key: metrics[key] for key in METRICS} | {"warnings": "; ".join(metrics["warnings"])}
+
+
+def row_of(job: Job, settings: Settings, summary: Row | None, failure: str) -> Row:
+    """Return the row of a job that ended with a `summary`, or else with a `failure`."""
+    columns = dict(job.note.entry.columns)
+    f0_hz = summary["f0_hz"] if summary else None
+    row = {
+        "file": columns.pop("file"),
+        "model": settings.model_name,
+        "carriers": settings.model.carriers,
+        "optimizer": settings.optimizer_name,
+        "seed": job.seed,
+        "status": "ok" if summary else "failed",
+        "run_dir": job.run_dir if summary else "",
+        **(summary or dict.fromkeys([*METRICS, "warnings"])),
+        "reason": failure,
+        "settings": " ".join(job.method.words),
+        "heard_note": nearest_note(f0_hz) if f0_hz else "",
+        "note_mismatch": _mismatch(columns["note"], f0_hz),
+    }
+    for name, cell in columns.items():
+        key = name
+        while key in row or (key != name and key in columns):
+            key = f"manifest_{key}"
+        row[key] = cell
+    return row
+
+
+def _mismatch(named: str, f0_hz: float | None) -> bool | None:
+    """Whether the audio is over 50 cents from the named note; None if either is unknown."""
+    with contextlib.suppress(InputError):
+        return abs(cents(f0_hz, note_to_hz(named))) > 50 if f0_hz else None
+    return None

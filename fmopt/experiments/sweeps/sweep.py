@@ -1,0 +1,151 @@
+"""`fmopt sweep`: every note, with every combination of settings."""
+
+import contextlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from fmopt.audio.collection import list_notes
+from fmopt.errors import InputError
+from fmopt.experiments.request import as_paths, spell
+from fmopt.experiments.settings import build_part, build_settings
+from fmopt.experiments.sweeps import store
+from fmopt.experiments.sweeps.cluster import InProcess
+from fmopt.experiments.sweeps.compare import comparison_page
+from fmopt.experiments.sweeps.grid import Grid, expand
+from fmopt.experiments.sweeps.jobs import Job, Keep
+from fmopt.experiments.sweeps.notes import Note
+from fmopt.experiments.sweeps.rows import row_of, summary_of
+from fmopt.files import PathName, write_atomically
+
+MAX_JOBS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The result of `sweep`.
+
+    Attributes:
+        rows: What `results.csv` holds, with None for an empty figure. A dry run has none.
+        jobs: How many the sweep has.
+        reused: How many of those the folder already held.
+        interrupted: Whether Ctrl-C left some undone.
+    """
+
+    rows: list[dict[str, Any]]
+    jobs: int
+    reused: int
+    interrupted: bool = False
+
+
+def sweep(
+    notes: PathName | Sequence[PathName],
+    *overrides: str,
+    out: PathName | None = None,
+    dry_run: bool = False,
+    config: PathName | None = None,
+    config_dir: PathName | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Sweep:
+    """Fit every note with every combination of settings.
+
+    Args:
+        notes: Folders, globs, CSV manifests or sound files.
+        overrides: As on the command line, such as `"seed=range(5)"`.
+        out: The sweep's folder. Its jobs are not run again. Without it nothing is written.
+        dry_run: Only count the jobs.
+
+    The other arguments are those of `fit`. A keyword's value may be a sweep: `model="formant,dfm"`.
+    """
+    saved, folder, destination = as_paths(config, config_dir, out)
+    grid = expand(spell(overrides, settings), saved=saved, config_dir=folder)
+    sources = notes if isinstance(notes, list | tuple) else [notes]
+    return run_sweep(sources, grid, destination, dry_run=dry_run, progress=progress)
+
+
+def run_sweep(
+    sources: Sequence[Any], grid: Grid, folder: Path | None, *, dry_run: bool, progress: bool
+) -> Sweep:
+    """Do `sweep` with a grid that is already expanded."""
+    settings = {method: build_settings(method.config) for method in grid.methods}
+    for seed in grid.seeds:
+        settings[grid.methods[0]].with_seed(seed)
+    cluster, keep = (build_part(InProcess, grid.run, "cluster"), build_part(Keep, grid.run, "keep"))
+    entries = list_notes(sources)
+    if len(entries) * len(grid.methods) * len(grid.seeds) > MAX_JOBS:
+        raise InputError(f"the sweep has more than {MAX_JOBS:,} jobs; split it")
+
+    with contextlib.ExitStack() as stack:
+        if folder and not dry_run:
+            stack.enter_context(store.locked(folder, store.MANIFEST))
+            store.begin(folder)
+        notes = [Note.of(entry) for entry in entries]
+        jobs = [
+            Job(note, method, seed)
+            for note in notes
+            for method in grid.methods
+            for seed in grid.seeds
+        ]
+        summaries = _already_done(jobs, folder, keep) if folder else {}
+        reused = sum(job.run_dir in summaries for job in jobs)
+        if dry_run:
+            return Sweep([], len(jobs), reused)
+
+        waiting = list({job.run_dir: job for job in jobs if job.run_dir not in summaries}.values())
+        failures, interrupted = {}, False
+        bar = stack.enter_context(
+            tqdm(total=len(waiting), unit="job", leave=False, disable=None if progress else True)
+        )
+        try:
+            with contextlib.closing(
+                cluster.run(waiting, keep, folder and folder / "cache")
+            ) as results:
+                for done in results:
+                    if done.failure:
+                        failures[done.run_dir] = done.failure
+                    else:
+                        for name, contents in done.files.items() if folder else ():
+                            write_atomically(Path(folder or "", done.run_dir, name), contents)
+                        summaries[done.run_dir] = summary_of(json.loads(done.files["metrics.json"]))
+                    bar.update()
+        except KeyboardInterrupt:
+            interrupted = True
+
+        ended = [job for job in jobs if job.run_dir in summaries or job.run_dir in failures]
+        rows = [
+            row_of(
+                job, settings[job.method], summaries.get(job.run_dir), failures.get(job.run_dir, "")
+            )
+            for job in ended
+        ]
+        if folder:
+            store.write_table(folder, rows, [_details(job) for job in ended])
+            write_atomically(folder / "report.html", comparison_page([folder])[0])
+    return Sweep(rows, len(jobs), reused, interrupted)
+
+
+def _already_done(jobs: list[Job], folder: Path, keep: Keep) -> dict[str, store.Row | None]:
+    needed = ["patch.json", *["resynth.wav"] * keep.audio, *["report.html"] * keep.reports]
+    return {
+        job.run_dir: summary
+        for job in jobs
+        if (summary := summary_of(store.read_job(folder, job.run_dir, "metrics.json")))
+        and all((folder / job.run_dir / name).is_file() for name in needed)
+    }
+
+
+def _details(job: Job) -> store.Row:
+    """What a comparison needs beyond the row: the note, the method, and where to listen."""
+    config = job.method.config
+    return {
+        "path": str(job.note.entry.path),
+        "sha256": job.note.sha256,
+        "excerpt": [config["start"], config["seconds"]],
+        "method": job.method.digest,
+        "words": job.method.words,
+    }

@@ -1,0 +1,257 @@
+"""`fmopt tune`: Optuna tunes an optimiser's settings, judged on notes that it never saw."""
+
+import json
+import sqlite3
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import optuna
+from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.trial import TrialState
+from sqlalchemy.exc import SQLAlchemyError
+from tqdm import trange
+
+from fmopt.audio.collection import list_notes
+from fmopt.checks import Between, Checked, SettingError, is_number
+from fmopt.errors import FmoptWarning, InputError
+from fmopt.experiments.config import Composed, Config, compose
+from fmopt.experiments.request import Request, as_paths, spell
+from fmopt.experiments.settings import Settings, build_part, build_settings
+from fmopt.experiments.sweeps import statistics, store
+from fmopt.experiments.sweeps.grid import Method, digest_of
+from fmopt.experiments.sweeps.jobs import batches, search
+from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
+from fmopt.files import PathName, write_atomically
+from fmopt.report.pages import tune_page
+from fmopt.search.budget import Budget
+
+FORMAT_VERSION = 1
+DATABASE, STUDY = "study.db", "fmopt"
+# A trial runs the tuning notes in this many parts, and may be pruned after each.
+STAGES = 3
+
+
+@dataclass(frozen=True)
+class Tuning(Checked):
+    """The keys that `tune` adds to a config. `configs/tune.yaml` describes them."""
+
+    trials: Annotated[int, Between(1, 1_000_000)]
+    held_out: Annotated[float, Between(0.01, 0.99)]
+    repeats: Annotated[int, Between(1, 1000)]
+    space: dict[str, Any]
+    spaces: dict[str, Any]
+
+
+def tune(
+    notes: PathName | Sequence[PathName],
+    *overrides: str,
+    out: PathName | None = None,
+    config: PathName | None = None,
+    config_dir: PathName | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> dict[str, Any]:
+    """Tune the optimiser's settings, and return what `tune.json` holds.
+
+    The arguments are those of `sweep`. With `out`, a later call resumes the study.
+    """
+    saved, folder, destination = as_paths(config, config_dir, out)
+    composed = compose(spell(overrides, settings), primary="tune", saved=saved, config_dir=folder)
+    sources = notes if isinstance(notes, list | tuple) else [notes]
+    return run_tuning(sources, composed.config, destination, progress=progress)
+
+
+def run_tuning(
+    sources: Sequence[Any], config: Config, folder: Path | None, *, progress: bool
+) -> dict[str, Any]:
+    """Do `tune` with a config that is already composed."""
+    own = {key: config[key] for key in Tuning.__annotations__}
+    config = {key: value for key, value in config.items() if key not in own}
+    tuning, settings = build_part(Tuning, {"": own}, ""), build_settings(config)
+    if settings.budget == Budget():
+        raise InputError(
+            "tune needs budget.evaluations or budget.seconds, or the largest search wins"
+        )
+    space, entries = _space(tuning, settings), list_notes(sources)
+    if folder is None:
+        return _tune([Note.of(entry) for entry in entries], config, tuning, space, None, progress)
+    with store.locked(folder, DATABASE):
+        summary = _tune(
+            [Note.of(entry) for entry in entries], config, tuning, space, folder, progress
+        )
+        tuned = config | {"optimizer": config["optimizer"] | summary["best"]}
+        write_atomically(folder / "config.yaml", Composed(tuned).to_yaml())
+        write_atomically(folder / "tune.json", json.dumps(summary, indent=2) + "\n")
+        write_atomically(folder / "report.html", tune_page(summary))
+    return summary
+
+
+def _tune(
+    notes: list[Note],
+    config: Config,
+    tuning: Tuning,
+    space: dict[str, BaseDistribution],
+    folder: Path | None,
+    progress: bool,
+) -> dict[str, Any]:
+    settings = build_settings(config)
+    requests = _analysed(notes, settings, folder)
+    held = min(max(1, round(tuning.held_out * len(requests))), len(requests) - 1)
+    unseen, seen = requests[:held], requests[held:]
+
+    def errors(group: list[Request], changes: dict[str, Any]) -> dict[str, float]:
+        changed = replace(settings, optimizer=replace(settings.optimizer, **changes))
+        seeded = [changed.with_seed((settings.seed + n) % 2**32) for n in range(tuning.repeats)]
+        means = dict.fromkeys((request.recording.sha256 for request in group), 0.0)
+        for batch in batches(
+            [replace(request, settings=each) for request in group for each in seeded]
+        ):
+            for request, error in zip(batch, search(batch)[1].errors.tolist(), strict=True):
+                means[request.recording.sha256] += error / tuning.repeats
+        return means
+
+    hashes = [request.recording.sha256 for request in requests]
+    identity = digest_of(
+        hashes, held, tuning.repeats, Method((), config).digest, settings.seed, space
+    )
+    study, defaults = (
+        _open_study(folder, identity),
+        {n: getattr(settings.optimizer, n) for n in space},
+    )
+    ended = study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])
+    for number in trange(
+        len(ended), tuning.trials, unit="trial", leave=False, disable=None if progress else True
+    ):
+        # Seeded by the trial's number, so that a resumed study goes on as an unbroken one would.
+        study.sampler = optuna.samplers.TPESampler(seed=(settings.seed + number) % 2**32)
+        if number == 0:
+            study.enqueue_trial(defaults)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The starting settings may lie outside the space.
+            trial = study.ask(space)
+        scores: list[float] = []
+        stages = min(STAGES, len(seen))
+        for stage in range(stages):
+            scores += errors(seen[stage::stages], trial.params).values()
+            trial.report(float(np.mean(scores)), stage)
+            if stage < stages - 1 and trial.should_prune():
+                study.tell(trial, state=TrialState.PRUNED)
+                break
+        else:
+            study.tell(trial, float(np.mean(scores)))
+
+    before, after = errors(unseen, {}), errors(unseen, study.best_params)
+    complete, test = (
+        study.get_trials(states=[TrialState.COMPLETE]),
+        statistics.paired(after, before),
+    )
+    return {
+        "format_version": FORMAT_VERSION,
+        "optimizer": settings.optimizer_name,
+        "defaults": defaults,
+        "best": study.best_params,
+        "complete": [[trial.number, trial.value] for trial in complete],
+        "pruned": len(study.get_trials(states=[TrialState.PRUNED])),
+        "tuning": _outcome(seen, complete[0].value, study.best_value),
+        "held_out": _outcome(unseen, *(float(np.mean(list(e.values()))) for e in (before, after)))
+        | {"paired": test and asdict(test)},
+    }
+
+
+def _outcome(requests: list[Request], default: float | None, tuned: float) -> dict[str, Any]:
+    return {
+        "files": [r.recording.name for r in requests],
+        "default_error": default,
+        "tuned_error": tuned,
+    }
+
+
+def _analysed(notes: list[Note], settings: Settings, folder: Path | None) -> list[Request]:
+    """Analyse each recording once. Ordered by hash, they are shuffled whatever their names."""
+    requests = []
+    for note in sorted(
+        {note.sha256 or note: note for note in notes}.values(), key=lambda n: n.sha256
+    ):
+        try:
+            recording, target = Analyser(folder and folder / "cache")(note, settings)
+        except WriteError:
+            raise
+        except InputError as error:
+            warnings.warn(f"{error}; it is left out", FmoptWarning, stacklevel=2)
+        else:
+            silent = replace(recording, samples=np.zeros(0))  # Tuning never needs the audio again.
+            requests.append(Request(Composed({}), settings, silent, target))
+    if len(requests) < 2:
+        raise InputError("tune needs at least two different usable notes, since some are held out")
+    return requests
+
+
+def _space(tuning: Tuning, settings: Settings) -> dict[str, BaseDistribution]:
+    """Return the distributions to sample. A tenfold range is logarithmic."""
+    ranges = tuning.space or tuning.spaces.get(settings.optimizer_name)
+    if not ranges:
+        raise InputError(
+            f"say what to tune in {settings.optimizer_name}, as in +space.population=[16,256]"
+        )
+    space: dict[str, BaseDistribution] = {}
+    for name, ends in ranges.items():
+        if not is_number(getattr(settings.optimizer, name, None)):
+            raise InputError(f"space.{name} is not a numeric setting of {settings.optimizer_name}")
+        if not (
+            isinstance(ends, list)
+            and len(ends) in (2, 3)
+            and all(map(is_number, ends))
+            and ends[0] < ends[1]
+            and ends[-1] > 0
+        ):
+            raise InputError(f"space.{name} must be [low,high] or [low,high,step], not {ends!r}")
+        low, high, *step = ends
+        log = not step and 0 < 10 * low <= high
+        if isinstance(getattr(settings.optimizer, name), int) and all(
+            isinstance(e, int) for e in ends
+        ):
+            space[name] = IntDistribution(low, high, log=log, step=step[0] if step else 1)
+        else:
+            space[name] = FloatDistribution(low, high, log=log, step=step[0] if step else None)
+        try:
+            for value in (
+                low,
+                high,
+                low + (step[0] if step else 1 if isinstance(space[name], IntDistribution) else 0.0),
+            ):
+                replace(settings.optimizer, **{name: value})
+        except SettingError as error:
+            raise InputError(f"space.{name} reaches a value that cannot be used: {error}") from None
+    return space
+
+
+def _open_study(folder: Path | None, identity: str) -> optuna.Study:
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    pruner, storage = optuna.pruners.MedianPruner(), None
+    try:
+        if folder is not None:
+            # The path goes round the URL, in which "?" and "%" would mean something.
+            options = {"creator": lambda: sqlite3.connect(folder / DATABASE)}
+            storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs=options)
+        study = optuna.create_study(
+            storage=storage, study_name=STUDY, pruner=pruner, load_if_exists=True
+        )
+    except (SQLAlchemyError, sqlite3.Error, optuna.exceptions.OptunaError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"cannot open {folder}/{DATABASE}: {reason}") from None
+    for key, value in (("format_version", FORMAT_VERSION), ("identity", identity)):
+        if key not in study.user_attrs:
+            study.set_user_attr(key, value)
+    if study.user_attrs["format_version"] != FORMAT_VERSION:
+        raise InputError(f"the study in {folder} has a newer format; upgrade fmopt")
+    if study.user_attrs["identity"] != identity:
+        raise InputError(f"the study in {folder} has other notes or settings; choose another out=")
+    for stale in study.get_trials(
+        states=[TrialState.RUNNING]
+    ):  # The lock shows that its process died.
+        study.tell(stale.number, state=TrialState.FAIL)
+    return study
