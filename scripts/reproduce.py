@@ -8,12 +8,13 @@ Needs the `bench` extra. The verdicts follow from the figures, by the rules in t
 import argparse
 import functools
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from data import data_folder, pitched_notes
 from measure_pitch import gross_errors
+from tables import table
 
 import fmopt
 from fmopt.files import write_atomically
@@ -34,12 +35,6 @@ def fit(note: str, *overrides: str) -> dict:
 def median(key: str, note: str, *overrides: str) -> float:
     """Return a metric's median over the seeds."""
     return float(np.median([fit(note, *overrides, f"seed={seed}")[key] for seed in SEEDS]))
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Return a Markdown table. Floats are shown as percentages."""
-    cells = [[f"{c:.1%}" if isinstance(c, float) else str(c) for c in row] for row in rows]
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *cells])
 
 
 def verdict(agrees: bool, claim: str, measured: str) -> str:

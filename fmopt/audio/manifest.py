@@ -15,7 +15,7 @@ MAX_MB = 64
 FILE_COLUMNS = ("file", "path", "filename", "file_name", "filepath", "file_path")
 HEADER_WITHIN_ROWS = 20
 # Windows code pages: Western first, then those that the files on disk may speak for.
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "mac_roman")
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "cp936", "mac_roman", "utf-8")
 
 Row = dict[str, str]
 
@@ -28,7 +28,9 @@ def read_manifest(path: Path) -> list[tuple[Path, Row]]:
     readings = {}
     for code_page in CODE_PAGES:
         try:
-            readings[code_page] = _entries(data.decode(code_page), path)
+            # UTF-8 comes last, for a file that has only a stray byte.
+            text = data.decode(code_page, "replace" if code_page == "utf-8" else "strict")
+            readings[code_page] = _entries(text.lstrip("\ufeff"), path)
         except UnicodeDecodeError:
             continue
     # The first reading under which most of the named files exist.
@@ -37,7 +39,8 @@ def read_manifest(path: Path) -> list[tuple[Path, Row]]:
     }
     chosen = max(found, key=lambda page: found[page])
     message = (
-        f"{path} is not UTF-8, so it is read as {chosen}; if names look wrong, save it as UTF-8"
+        f"{path} is not valid UTF-8, so it is read as {chosen}; if names look wrong, save it as "
+        "UTF-8"
     )
     warnings.warn(message, FmoptWarning, stacklevel=2)
     return readings[chosen]

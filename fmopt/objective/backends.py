@@ -26,7 +26,7 @@ def find_device(name: str) -> torch.device:
     cuda = torch.cuda.device_count() if torch.cuda.is_available() else 0
     counts = {"cuda": cuda, "mps": int(torch.backends.mps.is_available())}
     if name == "auto":
-        return torch.device(next((kind for kind, count in counts.items() if count), "cpu"))
+        return torch.device("cuda" if cuda else "cpu")  # MPS has no fused kernel, so it is opt-in.
     if int(number or 0) >= counts[kind]:
         raise InputError(f"device={name} is not available to PyTorch here; use device=auto or cpu")
     return torch.device(name)

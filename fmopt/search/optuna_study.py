@@ -95,7 +95,9 @@ class OptunaStudy(Optimizer[Studies]):
             if not issubclass(kind, optuna.samplers.BaseSampler):
                 raise TypeError("it is not a sampler")
             seeded = {"seed": seed % 2**32} if "seed" in inspect.signature(kind).parameters else {}
-            return kind(**seeded, **self.options)
+            # With so many sign genes, TPE's joint model does no better than random search.
+            usual = {"multivariate": False} if kind is optuna.samplers.TPESampler else {}
+            return kind(**(seeded | usual | self.options))
         except (ImportError, AttributeError, TypeError, ValueError) as error:
             raise SettingError(
                 f"sampler {self.sampler} cannot be made ({error}); TPESampler, NSGAIISampler and "

@@ -50,7 +50,7 @@ def rows_of(tmp_path, data):
     return [(entry.path, entry.columns) for entry in list_notes([tmp_path / "list.csv"])]
 
 
-@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
+@pytest.mark.filterwarnings("ignore:.*is not valid UTF-8")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac_roman"])
 @pytest.mark.parametrize(
     "text",
@@ -108,3 +108,9 @@ def test_any_cell_survives_a_manifest_and_cannot_run_as_a_formula(tmp_path):
             io.StringIO(csv_of_rows([{"x": cell} for cell in cells])), delimiter=delimiter
         )
         assert not any(cell.lstrip().startswith(tuple("=+-@")) for row in written for cell in row)
+
+
+def test_a_stray_byte_does_not_garble_the_other_names(tmp_path):
+    with pytest.warns(fmopt.FmoptWarning, match="read as utf-8"):
+        rows = rows_of(tmp_path, CLEAN.encode().replace(b"horn", b"h\xf6rn"))
+    assert [row["instrument"] for _, row in rows] == ["flûte", "h\ufffdrn"]

@@ -21,6 +21,7 @@ from fmopt.patch.file import to_json
 from tests.helpers import RATE, additive
 
 QUICK = "budget.evaluations=3000"
+TUNE = ("optimizer=ga", "budget.evaluations=600", "repeats=1")
 
 
 @pytest.fixture
@@ -263,14 +264,16 @@ def test_folders_of_other_kinds_or_versions_are_refused(collection):
             call()
 
 
-def test_version_1_sample_is_compared_and_resumed(root, tmp_path):
+def test_version_1_samples_are_compared_and_resumed(root, tmp_path):
     sample = Path(shutil.copytree(root / "tests/samples/sweep_v1", tmp_path / "sample"))
     (method,) = fmopt.compare(sample / "run")
-    assert method["mean_error"] == pytest.approx(float(table(sample / "run")[0]["error"]))
-    assert fmopt.sweep(sample / "notes", QUICK, out=sample / "run").reused == 1
-
-
-TUNE = ("optimizer=ga", "budget.evaluations=600", "repeats=1")
+    assert method["mean_error"] == pytest.approx(
+        np.mean([float(row["error"]) for row in table(sample / "run")])
+    )
+    assert fmopt.sweep(sample / "notes", QUICK, out=sample / "run").reused == 2
+    stored = json.loads((sample / "tuning/tune.json").read_text())
+    resumed = fmopt.tune(sample / "notes", *TUNE, trials=3, out=sample / "tuning")
+    assert resumed["complete"][:2] == stored["complete"] and len(resumed["complete"]) == 3
 
 
 def test_tuning_resumes_prunes_and_writes_a_config_that_fit_and_sweep_accept(collection):

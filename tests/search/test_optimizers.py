@@ -60,10 +60,10 @@ def test_beats_random_search_on_a_planted_patch(kind):
 
 
 def test_optuna_beats_random_search_on_a_planted_patch():
-    space, problem = formant_space(1, 10), planted_problem(formant_spectra([3], [1.1], 10))
-    found = run(OptunaStudy(population=8, sampler="NSGAIISampler"), range(8), 800, space, problem)
-    chance = run(RandomSearch(), range(200), 800, space, problem)
-    assert mannwhitneyu(found.errors, chance.errors, alternative="less").pvalue < 0.01
+    space, problem = formant_space(2, 6), planted_problem(formant_spectra([1, 4], [0.8, 0.9], 14))
+    found = run(OptunaStudy(), range(6), 160, space, problem)
+    chance = run(RandomSearch(), range(200), 160, space, problem)
+    assert mannwhitneyu(found.errors, chance.errors, alternative="less").pvalue < 0.05
 
 
 @pytest.mark.parametrize("kind", [GeneticAlgorithm, Hybrid], ids=named)

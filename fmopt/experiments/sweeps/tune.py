@@ -115,9 +115,10 @@ def _tune(
         return means
 
     hashes = [request.recording.sha256 for request in requests]
-    identity = digest_of(
-        hashes, held, tuning.repeats, Method((), config).digest, settings.seed, space
-    )
+    ranges = {name: vars(distribution) for name, distribution in space.items()}
+    ends = {name: [each[key] for key in ("low", "high", "step")] for name, each in ranges.items()}
+    method = Method((), config).digest
+    identity = digest_of(hashes, held, tuning.repeats, method, settings.seed, ends)
     study, defaults = (
         _open_study(folder, identity),
         {n: getattr(settings.optimizer, n) for n in space},
