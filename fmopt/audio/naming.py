@@ -4,8 +4,9 @@ import re
 
 from fmopt.notes import nearest_note, note_to_hz
 
-_NOTE = r"[A-G][#bs]?[0-8]"
+_NOTE = r"[A-Ga-g][#bs]?[0-8]"
 _DYNAMIC = r"ppp|pp|p|mp|mf|f|ff|fff"
+_TECHNIQUES = ("arco", "pizz", "stac", "sus")
 _TINYSOL = {
     "Acc": "accordion",
     "ASax": "saxophone",
@@ -46,13 +47,15 @@ def read_name(stem: str) -> dict[str, str]:
 
     # Iowa's names, TinySOL's and most others are words between separators, the instrument first.
     words = re.split(r"[\s._-]+", stem.strip())
-    if words[0] in _TINYSOL and len(words) > 1:
+    if is_tinysol := words[0] in _TINYSOL and len(words) > 1:
         words[0] = _TINYSOL[words[0]]
     note, dynamic = (
         next((word for word in words if re.fullmatch(pattern, word)), "")
         for pattern in (_NOTE, _DYNAMIC)
     )
-    named = words[0].isalpha() and len(words[0]) > 3 and bool(note or dynamic)
+    # In a free-form name, the first word is the instrument only if the note comes straight after.
+    first_is_instrument = is_tinysol or ("." in stem and bool(dynamic)) or words[1:2] == [note]
+    named = first_is_instrument and words[0].isalpha() and words[0].lower() not in _TECHNIQUES
     return _labels(words[0].lower() if named else "", note, dynamic)
 
 

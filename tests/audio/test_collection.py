@@ -20,6 +20,8 @@ from fmopt.report.tables import csv_of_rows
         ("synth_lead_synthetic_004-039-025", ("synth_lead", "D#2", "25")),
         ("french-horn_As4_15_mezzo-forte_normal", ("frenchhorn", "A#4", "mf")),
         ("bassoon_As1", ("bassoon", "A#1", "")),
+        ("killer_bass_c4_vl3", ("", "C4", "")),
+        ("arco_c2_f_up", ("", "C2", "f")),
         ("take 12", ("", "", "")),
     ],
 )
