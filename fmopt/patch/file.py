@@ -163,10 +163,11 @@ def _times(parent: Any) -> Floats:
 
 
 def _rounded(numbers: Any) -> Any:
-    if np.ndim(numbers):
-        return [_rounded(number) for number in numbers.tolist()]
-    number = float(f"{numbers:.7g}")
-    return int(number) if number.is_integer() and abs(number) < 1e7 else number
+    exact = [float(f"{number:.7g}") for number in np.ravel(numbers).tolist()]
+    short = [
+        int(number) if number.is_integer() and abs(number) < 1e7 else number for number in exact
+    ]
+    return short if np.ndim(numbers) else short[0]
 
 
 def _layout(node: Any, indent: str = "") -> str:

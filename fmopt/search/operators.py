@@ -39,7 +39,10 @@ class Population(NamedTuple):
 
 def take(genes: Tensor, positions: Tensor) -> Tensor:
     """Return the rows of `genes` at `positions` `[problem, count]`."""
-    return genes.gather(1, positions[..., None].expand(-1, -1, genes.shape[-1]))
+    problems, count, size = genes.shape
+    # Copying whole rows is several times faster than gathering their elements.
+    rows = positions + torch.arange(0, problems * count, count, device=genes.device)[:, None]
+    return genes.reshape(-1, size).index_select(0, rows.flatten()).view(problems, -1, size)
 
 
 def ranking(errors: Tensor) -> Tensor:

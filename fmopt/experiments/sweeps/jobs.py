@@ -1,14 +1,17 @@
 """Running jobs in batches. This is what a worker does, in this process or another."""
 
+import itertools
 import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import torch
 
 from fmopt.checks import Checked
 from fmopt.errors import InputError
@@ -21,6 +24,9 @@ from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
 from fmopt.objective.eager import Objective
 from fmopt.objective.space import Space
 from fmopt.search.run import Outcome, optimise, population_mb
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 # On a CPU a batch only has to hide Python's overhead, and a small one stays in the cache.
 BATCH_CANDIDATES = {"cpu": 4096, "cuda": 262_144, "mps": 65_536}
@@ -68,14 +74,15 @@ def run_jobs(
         settings = build_settings(method.config)
         if gpu is not None and settings.device in ("auto", "cuda"):
             settings = replace(settings, device=f"cuda:{gpu}")
+        own = [job for job in jobs if job.method is method]
+        by_note = [list(group) for _, group in itertools.groupby(own, lambda job: job.note)]
         ready: dict[Request, Job] = {}
-        for job in (job for job in jobs if job.method is method):
-            try:
-                ready[_request(job, settings, analyser)] = job
-            except WriteError:
-                raise
-            except Exception as error:  # One odd file must not end a night's work.
-                yield Done(job.run_dir, {}, _reason(error))
+        prepared = _across_cores(partial(_requests, settings=settings, analyser=analyser), by_note)
+        for group, requests in zip(by_note, prepared, strict=True):
+            if isinstance(requests, str):
+                yield from (Done(job.run_dir, {}, requests) for job in group)
+            else:
+                ready |= zip(requests, group, strict=True)
         for batch in batches(list(ready)):
             yield from _run_batch(batch, ready, keep)
 
@@ -102,29 +109,50 @@ def search(batch: Sequence[Request]) -> tuple[Objective, Outcome]:
     return objective, optimise(objective, settings.optimizer, seeds, **options)
 
 
-def _request(job: Job, settings: Settings, analyser: Analyser) -> Request:
-    recording, target = analyser(job.note, settings)
-    config = job.method.config | {"seed": job.seed}
-    composed = Composed(config, str(job.note.entry.path), recording.sha256)
-    request = Request(composed, settings.with_seed(job.seed), recording, target)
-    _ = request.space.grid  # A note for which the ranges are too wide fails here, alone.
-    return request
+def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[Request] | str:
+    """Return the requests of one note's jobs, or the reason why it cannot be fitted."""
+    try:
+        recording, target = analyser(jobs[0].note, settings)
+        requests = []
+        for job in jobs:
+            config = job.method.config | {"seed": job.seed}
+            composed = Composed(config, str(job.note.entry.path), recording.sha256)
+            requests.append(Request(composed, settings.with_seed(job.seed), recording, target))
+        _ = requests[0].space.grid  # A note for which the ranges are too wide fails here, alone.
+    except WriteError:
+        raise
+    except Exception as error:  # One odd file must not end a night's work.
+        return _reason(error)
+    return requests
 
 
 def _run_batch(batch: list[Request], jobs: dict[Request, Job], keep: Keep) -> list[Done]:
+    def complete(row: int) -> Done:
+        started = time.perf_counter()
+        finished = finish(batch[row], objective, outcome.of_problem(row))
+        finished.metrics["seconds"] += time.perf_counter() - started
+        return _packed(jobs[batch[row]], finished, keep)
+
     try:
         objective, outcome = search(batch)
-        results = []
-        for row, request in enumerate(batch):
-            started = time.perf_counter()
-            finished = finish(request, objective, outcome.of_problem(row))
-            finished.metrics["seconds"] += time.perf_counter() - started
-            results.append(_packed(jobs[request], finished, keep))
+        return _across_cores(complete, range(len(batch)))
     except Exception as error:
         if len(batch) == 1:
             return [Done(jobs[batch[0]].run_dir, {}, _reason(error))]
         return [done for request in batch for done in _run_batch([request], jobs, keep)]
-    return results
+
+
+def _across_cores(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
+    """Do a note on each core. Analysis and rendering gain little from PyTorch's own threads."""
+    threads = torch.get_num_threads()
+    if min(threads, len(items)) == 1:
+        return [work(item) for item in items]
+    pool = ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,))
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        torch.set_num_threads(threads)
 
 
 def _packed(job: Job, finished: Finished, keep: Keep) -> Done:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import stats
 
 from fmopt.audio.recording import Floats
 
@@ -67,6 +66,8 @@ def median_by_note(results: Iterable[Result], column: str = "error") -> float | 
 
 def paired(first: Mapping[Any, float], second: Mapping[Any, float]) -> Paired | None:
     """Compare two methods' errors by note. None if they share no note."""
+    from scipy import stats  # It takes a second to import, and one method alone never needs it.
+
     gaps = np.array([first[note] - second[note] for note in first if note in second])
     if len(gaps) == 0:
         return None
