@@ -92,6 +92,10 @@ def compare(
         tasks["fused_two_cores"] = task(fused, POPULATION, threads=2)
         steps, scratch = 100_000, torch.ones(WIDTH).numpy()
         tasks["peak_flops"] = partial(_multiply_adds, scratch, steps), steps * 12 * 2 * WIDTH
+        tasks["peak_two_cores"] = (
+            partial(_on_two_cores, scratch, 20 * steps),
+            40 * tasks["peak_flops"][1],
+        )
     measured = rates(tasks, 10 if full else 5)
     results = {name: rate for name, rate in measured.items() if isinstance(name, str)}
     for name in forms:
@@ -122,6 +126,13 @@ def _multiply_adds(scratch, steps):
         e, f, g, h = e * keep + add, f * keep + add, g * keep + add, h * keep + add
         i, j, k, m = i * keep + add, j * keep + add, k * keep + add, m * keep + add
     store(scratch, 0, (a + b + c + d + e + f + g + h + i + j + k + m) * (1 / 6))
+
+
+@numba.njit(parallel=True)
+def _on_two_cores(scratch, steps):
+    """The same twice at once. It shows whether the machine's two cores are really two."""
+    for _ in numba.prange(2):
+        _multiply_adds(scratch.copy(), steps)
 
 
 def a_problem() -> tuple[Space, Problem]:
@@ -160,7 +171,8 @@ def main() -> None:
             f"{name:<22}{r[name]:>12,.0f} a second; fused is {r['fused'] / r[name]:,.1f}x"
             for name in ("fused", "torch_eager", *(n for n in r if "eager_" in n), "numpy_loop")
         ]
-        lines.append(f"two cores are {r['fused_two_cores'] / r['fused']:.2f}x one")
+        gain, ceiling = r["fused_two_cores"] / r["fused"], r["peak_two_cores"] / r["peak_flops"]
+        lines.append(f"two cores are {gain:.2f}x one; for bare multiply-adds, {ceiling:.2f}x")
         lines.append(f"{r['fused_flops'] / 1e9:.0f} of a peak {r['peak_flops'] / 1e9:.0f} GFLOP/s")
     print(json.dumps(results) if arguments.json else "\n".join(lines))
 
