@@ -17,7 +17,7 @@ from fmopt.notes import cents, describe_pitch
 
 LEVEL_WINDOW_S = 0.04  # A period of A0.
 TOP_OF_RUMBLE_HZ = 150
-MIN_CLARITY = 0.45
+MIN_CLARITY = 0.6
 DISAGREEMENT_CENTS = 50
 # The contour may stray this far from the note: a wide vibrato or a scoop, but not an octave slip.
 CONTOUR_CENTS = 250

@@ -124,3 +124,8 @@ def test_every_real_recording_gets_its_pitch(data):
         assert abs(cents(target.f0_hz, note.f0_hz)) < 50, note
         assert np.abs(target.pitch_hz / note.f0_hz - 1).max() < 0.2, note
         assert note.path.parent.name == "wild" or not target.warnings, note
+
+
+def test_a_bell_gets_a_warning(data):
+    with pytest.warns(fmopt.FmoptWarning, match="no clear pitch"):
+        fmopt.analyze(data.data_folder() / "notes" / "tubularbell_C5.flac")

@@ -17,7 +17,7 @@ from fmopt.experiments.sweeps import store
 from fmopt.experiments.sweeps.cluster import InProcess
 from fmopt.experiments.sweeps.compare import comparison_page
 from fmopt.experiments.sweeps.grid import Grid, expand
-from fmopt.experiments.sweeps.jobs import Job, Keep
+from fmopt.experiments.sweeps.jobs import Done, Job, Keep
 from fmopt.experiments.sweeps.notes import Note
 from fmopt.experiments.sweeps.rows import row_of, summary_of
 from fmopt.files import PathName, write_atomically
@@ -109,9 +109,7 @@ def run_sweep(
                     if done.failure:
                         failures[done.run_dir] = done.failure
                     else:
-                        for name, contents in done.files.items() if folder else ():
-                            write_atomically(Path(folder or "", done.run_dir, name), contents)
-                        summaries[done.run_dir] = summary_of(json.loads(done.files["metrics.json"]))
+                        summaries[done.run_dir] = _store(done, folder)
                     bar.update()
         except KeyboardInterrupt:
             interrupted = True
@@ -127,6 +125,14 @@ def run_sweep(
             store.write_table(folder, rows, [_details(job) for job in ended])
             write_atomically(folder / "report.html", comparison_page([folder])[0])
     return Sweep(rows, len(jobs), reused, interrupted)
+
+
+def _store(done: Done, folder: Path | None) -> store.Row | None:
+    """Write a finished job's files, and return its summary."""
+    if folder:
+        for name, contents in done.files.items():
+            write_atomically(folder / done.run_dir / name, contents)
+    return summary_of(json.loads(done.files["metrics.json"]))
 
 
 def _already_done(jobs: list[Job], folder: Path, keep: Keep) -> dict[str, store.Row | None]:

@@ -1,7 +1,6 @@
 """`fmopt tune`: Optuna tunes an optimiser's settings, judged on notes that it never saw."""
 
 import json
-import sqlite3
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -10,13 +9,12 @@ from typing import Annotated, Any
 
 import numpy as np
 import optuna
-from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 from optuna.trial import TrialState
-from sqlalchemy.exc import SQLAlchemyError
 from tqdm import trange
 
 from fmopt.audio.collection import list_notes
-from fmopt.checks import Between, Checked, SettingError, is_number
+from fmopt.checks import Between, Checked
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.experiments.config import Composed, Config, compose
 from fmopt.experiments.request import Request, as_paths, spell
@@ -25,12 +23,11 @@ from fmopt.experiments.sweeps import statistics, store
 from fmopt.experiments.sweeps.grid import Method, digest_of
 from fmopt.experiments.sweeps.jobs import batches, search
 from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
+from fmopt.experiments.sweeps.study import DATABASE, FORMAT_VERSION, distributions, open_study
 from fmopt.files import PathName, write_atomically
 from fmopt.report.pages import tune_page
 from fmopt.search.budget import Budget
 
-FORMAT_VERSION = 1
-DATABASE, STUDY = "study.db", "fmopt"
 # A trial runs the tuning notes in this many parts, and may be pruned after each.
 STAGES = 3
 
@@ -76,7 +73,8 @@ def run_tuning(
         raise InputError(
             "tune needs budget.evaluations or budget.seconds, or the largest search wins"
         )
-    space, entries = _space(tuning, settings), list_notes(sources)
+    ranges = tuning.space or tuning.spaces.get(settings.optimizer_name)
+    space, entries = distributions(ranges, settings), list_notes(sources)
     if folder is None:
         return _tune([Note.of(entry) for entry in entries], config, tuning, space, None, progress)
     with store.locked(folder, DATABASE):
@@ -120,7 +118,7 @@ def _tune(
     method = Method((), config).digest
     identity = digest_of(hashes, held, tuning.repeats, method, settings.seed, ends)
     study, defaults = (
-        _open_study(folder, identity),
+        open_study(folder, identity),
         {n: getattr(settings.optimizer, n) for n in space},
     )
     ended = study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])
@@ -189,70 +187,3 @@ def _analysed(notes: list[Note], settings: Settings, folder: Path | None) -> lis
     if len(requests) < 2:
         raise InputError("tune needs at least two different usable notes, since some are held out")
     return requests
-
-
-def _space(tuning: Tuning, settings: Settings) -> dict[str, BaseDistribution]:
-    """Return the distributions to sample. A tenfold range is logarithmic."""
-    ranges = tuning.space or tuning.spaces.get(settings.optimizer_name)
-    if not ranges:
-        raise InputError(
-            f"say what to tune in {settings.optimizer_name}, as in +space.population=[16,256]"
-        )
-    space: dict[str, BaseDistribution] = {}
-    for name, ends in ranges.items():
-        if not is_number(getattr(settings.optimizer, name, None)):
-            raise InputError(f"space.{name} is not a numeric setting of {settings.optimizer_name}")
-        if not (
-            isinstance(ends, list)
-            and len(ends) in (2, 3)
-            and all(map(is_number, ends))
-            and ends[0] < ends[1]
-            and ends[-1] > 0
-        ):
-            raise InputError(f"space.{name} must be [low,high] or [low,high,step], not {ends!r}")
-        low, high, *step = ends
-        log = not step and 0 < 10 * low <= high
-        if isinstance(getattr(settings.optimizer, name), int) and all(
-            isinstance(e, int) for e in ends
-        ):
-            space[name] = IntDistribution(low, high, log=log, step=step[0] if step else 1)
-        else:
-            space[name] = FloatDistribution(low, high, log=log, step=step[0] if step else None)
-        try:
-            for value in (
-                low,
-                high,
-                low + (step[0] if step else 1 if isinstance(space[name], IntDistribution) else 0.0),
-            ):
-                replace(settings.optimizer, **{name: value})
-        except SettingError as error:
-            raise InputError(f"space.{name} reaches a value that cannot be used: {error}") from None
-    return space
-
-
-def _open_study(folder: Path | None, identity: str) -> optuna.Study:
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    pruner, storage = optuna.pruners.MedianPruner(), None
-    try:
-        if folder is not None:
-            # The path goes round the URL, in which "?" and "%" would mean something.
-            options = {"creator": lambda: sqlite3.connect(folder / DATABASE)}
-            storage = optuna.storages.RDBStorage("sqlite://", engine_kwargs=options)
-        study = optuna.create_study(
-            storage=storage, study_name=STUDY, pruner=pruner, load_if_exists=True
-        )
-    except (SQLAlchemyError, sqlite3.Error, optuna.exceptions.OptunaError, RuntimeError) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(f"cannot open {folder}/{DATABASE}: {reason}") from None
-    for key, value in (("format_version", FORMAT_VERSION), ("identity", identity)):
-        if key not in study.user_attrs:
-            study.set_user_attr(key, value)
-    if study.user_attrs["format_version"] != FORMAT_VERSION:
-        raise InputError(f"the study in {folder} has a newer format; upgrade fmopt")
-    if study.user_attrs["identity"] != identity:
-        raise InputError(f"the study in {folder} has other notes or settings; choose another out=")
-    for stale in study.get_trials(
-        states=[TrialState.RUNNING]
-    ):  # The lock shows that its process died.
-        study.tell(stale.number, state=TrialState.FAIL)
-    return study
