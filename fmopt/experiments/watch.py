@@ -1,15 +1,25 @@
 """Watching a search: the progress bar, and Ctrl-C."""
 
 import contextlib
+import shutil
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from tqdm import tqdm
 
 from fmopt.search.budget import Search
 
 REFRESH_S = 0.1
+
+
+def progress_bar(total: int, *, shown: bool, **options: Any) -> "tqdm[Any]":
+    """Return a bar that shows only on a terminal, and leaves no trace."""
+    # Some terminals report no size, and tqdm would then draw nothing.
+    columns, rows = shutil.get_terminal_size()
+    hidden = None if shown else True
+    return tqdm(total=total, leave=False, disable=hidden, ncols=columns - 1, nrows=rows, **options)
 
 
 @contextlib.contextmanager
@@ -33,9 +43,9 @@ def deferred_interrupt() -> Iterator[threading.Event]:
 
 @contextlib.contextmanager
 def watcher(stop: threading.Event, *, progress: bool) -> Iterator[Callable[[Search], bool]]:
-    """Yield the `watch` function for `optimise`. The bar shows only on a terminal."""
+    """Yield the `watch` function for `optimise`."""
     layout = "Searching {percentage:3.0f}%|{bar:30}| {desc}"
-    with tqdm(total=1, bar_format=layout, leave=False, disable=None if progress else True) as bar:
+    with progress_bar(1, shown=progress, bar_format=layout) as bar:
         shown_s = -REFRESH_S
 
         def watch(search: Search) -> bool:

@@ -153,6 +153,12 @@ def test_another_run_is_not_overwritten_unasked(note_file, tmp_path, capsys):
     assert (tmp_path / "run/patch.json").read_text() != first
 
 
+def test_a_terminal_gets_a_progress_bar(note_file, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert main(["fit", str(note_file), QUICK]) == 0
+    assert "| best 0." in capsys.readouterr().err
+
+
 def test_cfg_prints_the_config(capsys):
     assert main(["fit", "--cfg", "experiment=tan2001", "note=C#4"]) == 0
     config = yaml.safe_load(capsys.readouterr().out)

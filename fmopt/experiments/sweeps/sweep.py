@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from fmopt.audio.collection import list_notes
 from fmopt.errors import InputError
 from fmopt.experiments.request import as_paths, spell
@@ -20,6 +18,7 @@ from fmopt.experiments.sweeps.grid import Grid, expand
 from fmopt.experiments.sweeps.jobs import Done, Job, Keep
 from fmopt.experiments.sweeps.notes import Note
 from fmopt.experiments.sweeps.rows import row_of, summary_of
+from fmopt.experiments.watch import progress_bar
 from fmopt.files import PathName, write_atomically
 
 MAX_JOBS = 2_000_000
@@ -98,9 +97,7 @@ def run_sweep(
 
         waiting = list({job.run_dir: job for job in jobs if job.run_dir not in summaries}.values())
         failures, interrupted = {}, False
-        bar = stack.enter_context(
-            tqdm(total=len(waiting), unit="job", leave=False, disable=None if progress else True)
-        )
+        bar = stack.enter_context(progress_bar(len(waiting), shown=progress, unit="job"))
         try:
             with contextlib.closing(
                 cluster.run(waiting, keep, folder and folder / "cache")

@@ -11,7 +11,6 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import TrialState
-from tqdm import trange
 
 from fmopt.audio.collection import list_notes
 from fmopt.checks import Between, Checked
@@ -24,6 +23,7 @@ from fmopt.experiments.sweeps.grid import Method, digest_of
 from fmopt.experiments.sweeps.jobs import batches, search
 from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
 from fmopt.experiments.sweeps.study import DATABASE, FORMAT_VERSION, distributions, open_study
+from fmopt.experiments.watch import progress_bar
 from fmopt.files import PathName, write_atomically
 from fmopt.report.pages import tune_page
 from fmopt.search.budget import Budget
@@ -122,9 +122,8 @@ def _tune(
         {n: getattr(settings.optimizer, n) for n in space},
     )
     ended = study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED])
-    for number in trange(
-        len(ended), tuning.trials, unit="trial", leave=False, disable=None if progress else True
-    ):
+    bar = progress_bar(tuning.trials, shown=progress, unit="trial", initial=len(ended))
+    for number in range(len(ended), tuning.trials):
         # Seeded by the trial's number, so that a resumed study goes on as an unbroken one would.
         study.sampler = optuna.samplers.TPESampler(seed=(settings.seed + number) % 2**32)
         if number == 0:
@@ -142,6 +141,8 @@ def _tune(
                 break
         else:
             study.tell(trial, float(np.mean(scores)))
+        bar.update()
+    bar.close()
 
     before, after = errors(unseen, {}), errors(unseen, study.best_params)
     complete, test = (
