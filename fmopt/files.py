@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves the old contents or the new, never a part."""
 
 import contextlib
+import hashlib
 import os
 import tempfile
 import uuid
@@ -70,3 +71,18 @@ def read_text(path: Path, *, max_mb: float) -> str:
     if text is None:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
     return text
+
+
+def file_sha256(path: Path) -> str:
+    """Return the hash by which a recording is known."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_format_version(subject: object, found: object, readable: int) -> None:
+    """Refuse stored work of a version that this release cannot read."""
+    if found != readable:
+        raise InputError(
+            f"{subject} has format version {found!r}, and this fmopt reads {readable}; "
+            "upgrade fmopt"
+        )

@@ -1,6 +1,5 @@
 """Reading sound files."""
 
-import hashlib
 import os
 import re
 from pathlib import Path
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from fmopt.audio.recording import MAX_SECONDS, Recording, clean, excerpt_bounds
 from fmopt.errors import InputError
+from fmopt.files import file_sha256
 
 MAX_VALUES = 2**28  # Samples times channels: 1 GB.
 _BLOCK = 4096
@@ -46,9 +46,7 @@ def read_recording(path: Path, *, start_s: float = 0, seconds: float | None = No
     if truncated and len(channels) == 0:
         raise InputError(f"{name} is truncated or damaged: none of its sound can be read")
     warning = f"the file is truncated; the {len(channels) / rate_hz:.2f} s that were read are used"
-    with path.open("rb") as raw:
-        digest = hashlib.file_digest(raw, "sha256").hexdigest()
-    return clean(channels, rate_hz, name, digest, *[warning] * truncated)
+    return clean(channels, rate_hz, name, file_sha256(path), *[warning] * truncated)
 
 
 def printable(name: str) -> str:

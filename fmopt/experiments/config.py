@@ -20,7 +20,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from fmopt.errors import InputError
-from fmopt.files import read_text
+from fmopt.files import check_format_version, read_text
 
 Config = dict[str, Any]
 
@@ -164,12 +164,7 @@ def _read_saved(path: Path, known: Config) -> Composed:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path} is not a config: it should hold lines such as 'seed: 1'")
-    version = document.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r}, and this fmopt reads {FORMAT_VERSION}; "
-            "upgrade fmopt"
-        )
+    check_format_version(path, document.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     source = [document.pop(key, None) for key in ("input", "input_sha256")]
     for key in document:
         _check_key(str(key), known)
@@ -198,9 +193,9 @@ def _overlay(base: Config, top: Config) -> Config:
     merged = dict(base)
     for key, value in top.items():
         old = base.get(key)
-        nested = isinstance(old, dict) and isinstance(value, dict)
-        same = nested and value.get("_target_", base[key].get("_target_")) == base[key].get(
-            "_target_"
-        )
-        merged[key] = _overlay(base[key], value) if same else value
+        merged[key] = value
+        if isinstance(old, dict) and isinstance(value, dict):
+            target = old.get("_target_")
+            if value.get("_target_", target) == target:
+                merged[key] = _overlay(old, value)
     return merged

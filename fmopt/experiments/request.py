@@ -42,7 +42,7 @@ class Request:
         harmonics = matched_harmonics(self.target, self.settings.analysis)
         return self.settings.space(Band(harmonics, min(harmonics, strong_harmonics(self.target))))
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
         """The frames that the search scores."""
         frames = search_frames(self.target, self.settings.analysis)

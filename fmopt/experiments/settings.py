@@ -130,7 +130,7 @@ def build_settings(config: Config) -> Settings:
 
 def build_part(base: type[T], config: Config, key: str) -> T:
     """Make the object that `config[key]` describes: a `base`, or the subclass in its `_target_`."""
-    return _build(base, config.get(key), key and f"{key}.")
+    return _build(base, config.get(key), f"{key}.")
 
 
 def _build(base: type[T], node: Any, prefix: str) -> T:

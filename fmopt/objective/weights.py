@@ -16,24 +16,22 @@ class Carriers:
     """One candidate's carriers, in float64 on the CPU.
 
     Attributes:
-        values: `[carrier, parameter]`.
         harmonics: `[harmonic, carrier]`, signed amplitudes on the note's harmonics.
         stray: `[line, carrier]`, on all other lines: between the harmonics, or aliased.
     """
 
-    values: Tensor
     harmonics: Tensor
     stray: Tensor
 
     @classmethod
     def of(cls, space: Space, values: Tensor, harmonics: int) -> "Carriers":
-        """Return the carriers with `values`, for a note with so many `harmonics`."""
+        """Return the carriers with `values` `[carrier, parameter]`, for so many `harmonics`."""
         periods = space.grid.periods
         count = max(2 * space.grid.bandwidth, harmonics * periods)
         spectra = lines(space.formula, values, count, periods=periods).T
         numbers = torch.arange(1, count + 1)
         on_harmonic = (numbers % periods == 0) & (numbers <= harmonics * periods)
-        return cls(values, spectra[on_harmonic], spectra[~on_harmonic])
+        return cls(spectra[on_harmonic], spectra[~on_harmonic])
 
     def errors(self, weights: Tensor, amplitudes: Tensor) -> Tensor:
         """Return Horner's error in each frame, counting all that the carriers emit."""

@@ -9,7 +9,7 @@ import numpy as np
 from fmopt.audio.recording import MAX_RATE_HZ, MAX_SECONDS, MIN_RATE_HZ, Floats
 from fmopt.checks import is_number
 from fmopt.errors import InputError
-from fmopt.files import PathName, read_text, write_atomically
+from fmopt.files import PathName, check_format_version, read_text, write_atomically
 from fmopt.models import BUILT_IN, Band
 from fmopt.models.base import MAX_CARRIERS, MAX_PARAMETER
 from fmopt.models.formula import Formula, trace
@@ -69,11 +69,7 @@ def from_json(text: str) -> Patch:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error})") from None
-    version = _field(document, "format_version", int)
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"it has format version {version}, and this fmopt reads {FORMAT_VERSION}; upgrade fmopt"
-        )
+    check_format_version("it", _field(document, "format_version", int), FORMAT_VERSION)
     model = _field(document, "model", str)
     formula, times_s = _formula(document, model), _times(document)
     rate_hz = int(_number(document, "sample_rate_hz", MIN_RATE_HZ, MAX_RATE_HZ, whole=True))

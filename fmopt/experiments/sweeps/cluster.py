@@ -91,9 +91,8 @@ class Dask(InProcess):
                         yield from future.result()
                     except WriteError:
                         raise
-                    except (
-                        Exception
-                    ) as error:  # Dask gives up on a task that keeps killing workers.
+                    except Exception as error:
+                        # Dask gives up on a task that keeps killing workers.
                         yield from (
                             Done(job.run_dir, {}, f"the worker failed: {error}") for job in task
                         )

@@ -5,6 +5,7 @@ import itertools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ class Method:
     words: tuple[str, ...]
     config: Config
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """A hash of the settings that can change a result."""
         relevant = {

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -105,8 +105,9 @@ def search(batch: Sequence[Request]) -> tuple[Objective, Outcome]:
     """Search one batch."""
     settings, objective = batch[0].settings, objective_for(batch, batch[0].space)
     seeds = [request.settings.seed for request in batch]
-    options: dict[str, Any] = {"budget": settings.budget, "refinement": settings.refine}
-    return objective, optimise(objective, settings.optimizer, seeds, **options)
+    return objective, optimise(
+        objective, settings.optimizer, seeds, budget=settings.budget, refinement=settings.refine
+    )
 
 
 def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[Request] | str:

@@ -1,6 +1,5 @@
 """A sweep's notes: identified by content, and analysed once."""
 
-import hashlib
 import io
 import zipfile
 from dataclasses import asdict, dataclass, fields, replace
@@ -17,7 +16,7 @@ from fmopt.errors import InputError
 from fmopt.experiments.request import analyse
 from fmopt.experiments.settings import Settings
 from fmopt.experiments.sweeps.grid import digest_of
-from fmopt.files import write_atomically
+from fmopt.files import file_sha256, write_atomically
 
 
 class WriteError(InputError):
@@ -35,10 +34,7 @@ class Note:
     def of(cls, entry: Entry) -> "Note":
         """Hash the entry's file."""
         try:
-            if not entry.path.is_file():
-                return cls(entry, "")
-            with entry.path.open("rb") as file:
-                return cls(entry, hashlib.file_digest(file, "sha256").hexdigest())
+            return cls(entry, file_sha256(entry.path) if entry.path.is_file() else "")
         except (OSError, ValueError):
             return cls(entry, "")
 

@@ -9,7 +9,7 @@ from typing import Any
 import filelock
 
 from fmopt.errors import InputError
-from fmopt.files import check_writable, write_atomically
+from fmopt.files import check_format_version, check_writable, write_atomically
 from fmopt.report.tables import csv_of_rows
 
 FORMAT_VERSION = 1
@@ -52,7 +52,7 @@ def begin(folder: Path) -> None:
     """Mark `folder` as a sweep's, or check that it is one that this version can add to."""
     stored = read_job(folder, ".", MANIFEST)
     if isinstance(stored, dict) and "format_version" in stored:
-        _check_version(stored["format_version"], folder)
+        check_format_version(folder, stored["format_version"], FORMAT_VERSION)
     else:  # The table is only a summary of the jobs, so a damaged one is simply made again.
         write_atomically(
             folder / MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "rows": []})
@@ -83,14 +83,6 @@ def read_table(folder: Path) -> list[Row]:
     stored = read_job(folder, ".", MANIFEST)
     if not isinstance(stored, dict) or "format_version" not in stored:
         raise InputError(f"{folder / MANIFEST} is damaged; run the sweep again to rebuild it")
-    _check_version(stored["format_version"], folder)
+    check_format_version(folder, stored["format_version"], FORMAT_VERSION)
     rows: list[Row] = stored.get("rows", [])
     return rows
-
-
-def _check_version(version: object, folder: Path) -> None:
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format version {version!r}, and this fmopt reads {FORMAT_VERSION}; "
-            "upgrade fmopt"
-        )

@@ -17,7 +17,7 @@ from fmopt.checks import Between, Checked
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.experiments.config import Composed, Config, compose
 from fmopt.experiments.request import Request, as_paths, spell
-from fmopt.experiments.settings import Settings, build_part, build_settings
+from fmopt.experiments.settings import Settings, build_settings
 from fmopt.experiments.sweeps import statistics, store
 from fmopt.experiments.sweeps.grid import Method, digest_of
 from fmopt.experiments.sweeps.jobs import batches, search
@@ -68,19 +68,18 @@ def run_tuning(
     """Do `tune` with a config that is already composed."""
     own = {key: config[key] for key in Tuning.__annotations__}
     config = {key: value for key, value in config.items() if key not in own}
-    tuning, settings = build_part(Tuning, {"": own}, ""), build_settings(config)
+    tuning, settings = Tuning(**own), build_settings(config)
     if settings.budget == Budget():
         raise InputError(
             "tune needs budget.evaluations or budget.seconds, or the largest search wins"
         )
     ranges = tuning.space or tuning.spaces.get(settings.optimizer_name)
-    space, entries = distributions(ranges, settings), list_notes(sources)
+    space = distributions(ranges, settings)
+    notes = [Note.of(entry) for entry in list_notes(sources)]
     if folder is None:
-        return _tune([Note.of(entry) for entry in entries], config, tuning, space, None, progress)
+        return _tune(notes, config, settings, tuning, space, None, progress)
     with store.locked(folder, DATABASE):
-        summary = _tune(
-            [Note.of(entry) for entry in entries], config, tuning, space, folder, progress
-        )
+        summary = _tune(notes, config, settings, tuning, space, folder, progress)
         tuned = config | {"optimizer": config["optimizer"] | summary["best"]}
         write_atomically(folder / "config.yaml", Composed(tuned).to_yaml())
         write_atomically(folder / "tune.json", json.dumps(summary, indent=2) + "\n")
@@ -91,12 +90,12 @@ def run_tuning(
 def _tune(
     notes: list[Note],
     config: Config,
+    settings: Settings,
     tuning: Tuning,
     space: dict[str, BaseDistribution],
     folder: Path | None,
     progress: bool,
 ) -> dict[str, Any]:
-    settings = build_settings(config)
     requests = _analysed(notes, settings, folder)
     held = min(max(1, round(tuning.held_out * len(requests))), len(requests) - 1)
     unseen, seen = requests[:held], requests[held:]
