@@ -16,6 +16,7 @@ note: null # the pitch as a name (C#4), if it is not to be found from the audio
 f0: null # the same in Hz
 start: 0 # the excerpt to use, in seconds
 seconds: null
+shared: false # fit several notes with one set of carriers
 
 budget: # with neither limit, the optimiser runs for its own generations
   evaluations: null

@@ -79,10 +79,10 @@ def file_sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_format_version(subject: object, found: object, readable: int) -> None:
+def check_format_version(subject: object, found: object, newest: int) -> None:
     """Refuse stored work of a version that this release cannot read."""
-    if found != readable:
+    if found not in range(1, newest + 1):
         raise InputError(
-            f"{subject} has format version {found!r}, and this fmopt reads {readable}; "
+            f"{subject} has format version {found!r:.40}, and this fmopt reads up to {newest}; "
             "upgrade fmopt"
         )

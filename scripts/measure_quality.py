@@ -25,8 +25,7 @@ def main() -> None:
         scores = judge.score(judge.read(note.path), result.audio.astype(float), note.f0_hz)
         own = {f"own_{key}": result.metrics[key] for key in ("error", "audio_error", "mel_db")}
         cost = {key: result.metrics[key] for key in ("parameters", "search_seconds")}
-        largest_weight = np.abs(result.patch.weights).max() / np.abs(result.audio).max()
-        rows.append({**scores, **own, **cost, "weight_over_peak": largest_weight})
+        rows.append({**scores, **own, **cost})
         if arguments.notes:
             print(f"{note.path.stem:<16}", *(f"{value:9.4g}" for value in rows[-1].values()))
     print(f"{len(rows)} notes: {' '.join(arguments.overrides) or 'the defaults'}")

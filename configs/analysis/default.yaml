@@ -1,3 +1,4 @@
+method: stft # or ltf, which `analysis=ltf` chooses
 hop_s: 0.01
 frames: 20 # how many frames the search scores
 placement: even # even, or attack: half of them in the attack

@@ -27,12 +27,14 @@ class Analysis(Checked):
         frames: How many frames the search scores. Weights are then solved on all.
         placement: `even` over the audible frames, or Horner's half in the `attack`.
         harmonics: How many to match: `auto`, Luo's `strong` ones, or a number.
+        method: Short-time spectra, or Jensen's linear time-frequency analysis.
     """
 
     hop_s: Annotated[float, Between(0.002, 0.025)] = 0.01
     frames: Annotated[int, Between(1, 1000)] = 20
     placement: Literal["even", "attack"] = "even"
     harmonics: Literal["auto", "strong"] | Annotated[int, Between(1, 256)] = "auto"
+    method: Literal["stft", "ltf"] = "stft"
 
 
 @dataclass(frozen=True, eq=False)

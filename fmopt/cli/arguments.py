@@ -20,7 +20,10 @@ COMMANDS = {
     "sweep": "fit folders, globs or manifests of notes, with settings such as model=formant,dfm",
     "compare": "compare the methods in the folders of sweeps",
     "tune": "tune an optimiser's settings on a set of notes",
-    "render": "play a patch.json into a WAV file",
+    "render": "play a patch into a WAV file: as recorded, at another note, or from a MIDI file",
+    "export": "write a patch for Csound, or DX7 voices as banks",
+    "timbre": "model, change, morph and classify timbres",
+    "serve": "match and breed sounds on a local page in the browser",
 }
 EXAMPLES = """examples:
   fmopt fit "Trumpet C#4.wav" model=dfm model.carriers=6 seed=1 out=trumpet
@@ -43,6 +46,7 @@ class Arguments:
     paths: list[Path]
     overrides: list[str]
     out: Path | None
+    midi: Path | None
     overwrite: bool
     config: Path | None
     config_dir: Path | None
@@ -80,6 +84,8 @@ def parse(argv: Sequence[str]) -> Arguments:
     options = parser.parse_intermixed_args(argv[:cut])
 
     paths, overrides, literal = argv[cut + 1 :], [], {"out": None, "overwrite": "false"}
+    if options.command == "render":
+        literal["midi"] = None
     for word in options.words:
         key, equals, value = word.partition("=")
         if equals and key in literal and not os.path.isfile(word):
@@ -90,25 +96,27 @@ def parse(argv: Sequence[str]) -> Arguments:
             paths.append(word)
     if options.dry_run and options.command != "sweep":
         raise InputError("--dry-run is for sweep; --cfg shows the settings of other commands")
-    if len(paths) > 1 and options.command not in ("sweep", "compare", "tune"):
-        raise InputError(
-            f"{options.command} takes one file, but got {' and '.join(map(repr, paths[:3]))}. "
-            "Quote a name that has spaces, and write settings as key=value"
-        )
-    out, overwrite = literal["out"], str(literal["overwrite"]).lower()
-    if out == "":
-        raise InputError("out= needs a path")
+    overwrite = str(literal["overwrite"]).lower()
     if overwrite not in ("true", "false"):
         raise InputError(f"overwrite must be true or false, not {overwrite!r}")
     return Arguments(
         command=options.command,
         paths=[Path(path) for path in paths],
         overrides=overrides,
-        # Only some shells expand the tilde in out=~/runs.
-        out=None if out is None else Path(out).expanduser() if out.startswith("~/") else Path(out),
+        out=_literal_path("out", literal["out"]),
+        midi=_literal_path("midi", literal.get("midi")),
         overwrite=overwrite == "true",
         config=options.config,
         config_dir=options.config_dir,
         show_config=options.cfg,
         dry_run=options.dry_run,
     )
+
+
+def _literal_path(key: str, text: str | None) -> Path | None:
+    if text == "":
+        raise InputError(f"{key}= needs a path")
+    if text is None:
+        return None
+    # Only some shells expand the tilde in out=~/runs.
+    return Path(text).expanduser() if text.startswith("~/") else Path(text)

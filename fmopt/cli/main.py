@@ -28,9 +28,9 @@ def main(argv: Sequence[str]) -> int:
     try:
         with _messages_on_stderr():
             arguments = parse(argv)
-            from fmopt.cli.commands import BY_NAME  # After --help, which then needs no Hydra.
+            from fmopt.cli.commands import run as run_command  # --help needs no Hydra.
 
-            return BY_NAME[arguments.command](arguments)
+            return run_command(arguments)
     except InputError as error:
         print(f"fmopt: error: {error}", file=sys.stderr)
         return BAD_INPUT

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from fmopt.notes import describe_pitch
 
 if TYPE_CHECKING:
-    from fmopt.analysis.target import Target
     from fmopt.experiments.landscape import Landscape
     from fmopt.experiments.sweeps.sweep import Sweep
 
@@ -16,13 +15,16 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
     mel = "" if metrics["mel_db"] is None else f"; mel spectra {metrics['mel_db']:.1f} dB apart"
     stopped = ", then interrupted: this is the best so far" if metrics["interrupted"] else ""
     carriers = f"{metrics['carriers']} {metrics['model']} carrier" + "s" * (metrics["carriers"] > 1)
+    if metrics["optimizer"] == "own":
+        carriers = metrics["model"]
     loud = f" (peak {metrics['peak']:.1f}: turn it down to play it)" if metrics["peak"] > 1 else ""
-    return _table(
+    return table(
         Note=metrics["input"],
         Pitch=describe_pitch(metrics["f0_hz"]),
         Patch=f"{carriers}, {metrics['parameters']:,} numbers",
         Error=f"{metrics['error']:.1%} in the harmonics, "
         f"{metrics['audio_error']:.1%} on the audio{mel}",
+        **metrics["facts"],
         Search=f"{metrics['evaluations']:,} evaluations in {metrics['search_seconds']:.2f} s on "
         f"{metrics['device']}{stopped}",
         Sound=f"{folder / 'resynth.wav'}{loud}",
@@ -30,20 +32,10 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
     )
 
 
-def of_analysis(target: "Target", folder: Path) -> str:
-    """Summarise an analysis."""
-    return _table(
-        Pitch=describe_pitch(target.f0_hz),
-        Note=f"from {target.times_s[0]:.2f} s to {target.times_s[-1]:.2f} s",
-        Tables=f"{folder / 'pitch.csv'} and harmonics.csv",
-        Report=folder / "report.html",
-    )
-
-
 def of_landscape(result: "Landscape", folder: Path) -> str:
     """Summarise a landscape."""
     place = ", ".join(f"{name}={value:g}" for name, value in result.minimum.items())
-    return _table(
+    return table(
         Lowest=f"{result.errors.min():.4f} for one carrier, at {place}",
         Random=f"{result.random_errors.min():.4f} at best, of {len(result.random_errors):,}",
         Report=folder / "report.html",
@@ -53,7 +45,7 @@ def of_landscape(result: "Landscape", folder: Path) -> str:
 def of_plan(planned: "Sweep", methods: int, seeds: int) -> str:
     """Summarise a dry run."""
     notes, waiting = planned.jobs // (methods * seeds), planned.jobs - planned.reused
-    return _table(
+    return table(
         Jobs=f"{planned.jobs} (notes {notes}, settings {methods}, seeds {seeds})",
         Waiting=f"{waiting}; {planned.reused} are already done",
     )
@@ -72,19 +64,19 @@ def of_sweep(result: "Sweep", folder: Path) -> str:
         lines["Names"] = f"{len(mismatched)} disagree with the pitch of the audio, which was used"
     if result.interrupted:
         lines["Stopped"] = f"by Ctrl-C; to resume, run it again with out={folder}"
-    return _table(**lines, Table=folder / "results.csv", Report=folder / "report.html")
+    return table(**lines, Table=folder / "results.csv", Report=folder / "report.html")
 
 
 def of_comparison(methods: list[dict[str, Any]], folder: Path) -> str:
     """Summarise a comparison."""
     lines = [f"{m['mean_error']:<8.4f}{m['method']}" for m in methods]
-    return "\n".join([_table(Error="Method"), *lines, _table(Report=folder / "report.html")])
+    return "\n".join([table(Error="Method"), *lines, table(Report=folder / "report.html")])
 
 
 def of_tuning(study: dict[str, Any], folder: Path) -> str:
     """Summarise a tuning study."""
     held = study["held_out"]
-    return _table(
+    return table(
         Trials=f"{len(study['complete'])} complete, {study['pruned']} pruned",
         Best=" ".join(f"{name}={value:.4g}" for name, value in study["best"].items()),
         Error=f"{held['default_error']:.4f} before and {held['tuned_error']:.4f} tuned, on "
@@ -94,5 +86,6 @@ def of_tuning(study: dict[str, Any], folder: Path) -> str:
     )
 
 
-def _table(**rows: object) -> str:
+def table(**rows: object) -> str:
+    """Lay out labelled lines."""
     return "\n".join(f"{label:<8}{text}" for label, text in rows.items())

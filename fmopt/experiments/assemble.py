@@ -1,7 +1,6 @@
 """From a search's best genes to a patch, and the figures that say how good it is."""
 
 import platform
-from dataclasses import dataclass
 from typing import Any
 
 import numba
@@ -14,26 +13,18 @@ from fmopt.analysis.distance import audio_error, mel_db
 from fmopt.analysis.formants import formant_harmonics
 from fmopt.audio.recording import Floats
 from fmopt.experiments.request import Request
+from fmopt.fitters.base import Fitted
 from fmopt.objective.losses import FormantWeighted
 from fmopt.objective.space import Space
 from fmopt.objective.weights import Carriers, solve_weights
 from fmopt.patch.envelopes import choose_breakpoints, thin_contour
-from fmopt.patch.file import from_json, to_json
+from fmopt.patch.file import as_stored
 from fmopt.patch.patch import Patch
 
 CONTOUR_TOLERANCE_CENTS = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Match:
-    """A patch, its harmonics `[harmonic, frame]` on the target's frames, and its figures."""
-
-    patch: Patch
-    amplitudes: Floats
-    figures: dict[str, Any]
-
-
-def assemble(request: Request, space: Space, genes: Tensor) -> Match:
+def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
     """Solve the weights of `genes` on every frame, reduce the envelopes, and measure the result."""
     settings, target, recording = request.settings, request.target, request.recording
     values, signs = space.decode(genes)
@@ -69,21 +60,33 @@ def assemble(request: Request, space: Space, genes: Tensor) -> Match:
         pitch_times_s=target.times_s[points],
         pitch_cents=cents[points],
     )
-    patch = from_json(to_json(exact))  # What is measured and heard is what the file holds.
+    patch = as_stored(exact)
 
     played = torch.from_numpy(patch.weights_at(target.times_s.clip(*patch.times_s[[0, -1]])))
     fitted = (carriers.harmonics @ played).abs().numpy()
     figures = {
-        "f0_hz": patch.f0_hz,
         "error": float(carriers.errors(played, amplitudes).numpy()[target.audible].mean()),
         "envelope_error": envelope_error,
-        "parameters": patch.size,
         "breakpoints": len(kept),
-        "harmonics": space.harmonics,
-        "inharmonicity": target.inharmonicity,
-        **_harmonic_figures(request, fitted, space.harmonics),
     }
-    return Match(patch, fitted, figures)
+    return Fitted(patch, fitted, space.carriers, figures)
+
+
+def match_figures(request: Request, fitted: Fitted) -> dict[str, Any]:
+    """Measure a patch by its harmonics."""
+    target = request.target
+    misses = np.linalg.norm(fitted.amplitudes - target.amplitudes, axis=0)[target.audible]
+    return {
+        "f0_hz": fitted.patch.f0_hz,
+        "error": float(np.mean(misses / target.levels[target.audible])),
+        "envelope_error": None,
+        "breakpoints": None,
+        "parameters": fitted.patch.size,
+        "harmonics": request.harmonics,
+        "inharmonicity": target.inharmonicity,
+        **_harmonic_figures(request, fitted.amplitudes, request.harmonics),
+        **fitted.figures,
+    }
 
 
 def audio_figures(request: Request, sound: Floats) -> dict[str, Any]:

@@ -1,38 +1,17 @@
 """`fmopt fit`: from a recorded note to a patch."""
 
 import time
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from fmopt.experiments.config import Composed
 from fmopt.experiments.folder import Destination
-from fmopt.experiments.outputs import finish
-from fmopt.experiments.request import compose_call, objective_for, prepare
+from fmopt.experiments.outputs import FILES, Fit
+from fmopt.experiments.request import compose_call, prepare
+from fmopt.experiments.solve import solve
 from fmopt.experiments.watch import deferred_interrupt, watcher
 from fmopt.files import PathName
-from fmopt.patch.patch import Patch
-from fmopt.report.tensorboard import EVENTS_FILE
-from fmopt.search.run import optimise
-
-FILES = ("patch.json", "resynth.wav", "metrics.json", "config.yaml", "report.html", EVENTS_FILE)
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The result of `fit`.
-
-    Attributes:
-        patch: The best patch found.
-        audio: The patch played back, at the recording's rate, length and level.
-        metrics: What `metrics.json` holds.
-    """
-
-    patch: Patch
-    audio: NDArray[np.float32]
-    metrics: dict[str, Any]
+from fmopt.fitters.base import Fitter
+from fmopt.progress import Watch
 
 
 def fit(
@@ -75,22 +54,16 @@ def run_fit(
     destination: Destination | None,
     *,
     progress: bool,
+    watch: Watch | None = None,
 ) -> Fit:
-    """Do `fit` with a config that is already composed."""
+    """Do `fit` with a config that is already composed. `watch` can follow it, and stop it."""
     started = time.perf_counter()
     request = prepare(source, sample_rate_hz, composed)
-    settings, objective = request.settings, objective_for([request], request.space)
+    if destination is not None and isinstance(request.settings.model, Fitter):
+        destination = destination.with_files(request.settings.model.files)
     with deferred_interrupt() as stop:
-        with watcher(stop, progress=progress) as watch:
-            outcome = optimise(
-                objective,
-                settings.optimizer,
-                [settings.seed],
-                budget=settings.budget,
-                refinement=settings.refine,
-                watch=watch,
-            )
-        finished = finish(request, objective, outcome)
+        with watcher(stop, progress=progress, also=watch) as shown:
+            finished = solve(request, shown)
         finished.metrics["seconds"] = time.perf_counter() - started
         if destination is not None:
             destination.write(finished.files())

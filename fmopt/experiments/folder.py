@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fmopt.errors import InputError
@@ -29,6 +29,12 @@ class Destination:
             return None
         destination = cls(Path(out), names, overwrite)
         check_writable(destination.folder)
+        destination._check_free()
+        return destination
+
+    def with_files(self, names: tuple[str, ...]) -> "Destination":
+        """Return the checked destination of these files too."""
+        destination = replace(self, names=self.names + names)
         destination._check_free()
         return destination
 

@@ -136,7 +136,7 @@ def _files(request: Request, result: Landscape, table: dict[str, Floats]) -> dic
     summary = {
         "format_version": LANDSCAPE_VERSION,
         "model": request.settings.model_name,
-        "carriers": request.settings.model.carriers,
+        "carriers": request.space.carriers,
         "axes": list(result.axes),
         "minimum": result.minimum,
         "minimum_error": float(result.errors.min()),

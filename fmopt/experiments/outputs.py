@@ -8,17 +8,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmopt.audio.write import float_wav, previews
-from fmopt.experiments.assemble import Match, assemble, audio_figures, provenance
+from fmopt.experiments.assemble import audio_figures, match_figures, provenance
 from fmopt.experiments.request import Request
-from fmopt.objective.eager import Objective
+from fmopt.fitters.base import Fitted
+from fmopt.patch.base import Playable
 from fmopt.patch.file import to_json
 from fmopt.patch.play import play
 from fmopt.report.pages import fit_page
 from fmopt.report.tensorboard import EVENTS_FILE, event_file
 from fmopt.search.history import History
-from fmopt.search.run import Outcome
 
 METRICS_VERSION = 1
+FILES = ("patch.json", "resynth.wav", "metrics.json", "config.yaml", "report.html", EVENTS_FILE)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `fit`.
+
+    Attributes:
+        patch: The best patch found.
+        audio: The patch played back, at the recording's rate, length and level.
+        metrics: What `metrics.json` holds.
+    """
+
+    patch: Playable
+    audio: NDArray[np.float32]
+    metrics: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Effort:
+    """How a patch was found. `fitness` is the search's loss, or None if there was no search."""
+
+    history: History | None
+    fitness: float | None
+    evaluations: int
+    seconds: float
+    interrupted: bool
+    device: str
+    backend: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +55,7 @@ class Finished:
     """All that is known about one note's fit."""
 
     request: Request
-    match: Match
+    match: Fitted
     audio: NDArray[np.float32]
     history: History
     metrics: dict[str, Any]
@@ -44,6 +73,7 @@ class Finished:
         files: dict[str, bytes | str] = {
             "patch.json": to_json(self.match.patch),
             "config.yaml": config_yaml,
+            **self.match.files,
             EVENTS_FILE: event_file(
                 self.history, composed.config | labels, self.metrics, wavs, rate_hz
             ),
@@ -65,28 +95,31 @@ class Finished:
         return files | {"metrics.json": json.dumps(self.metrics, indent=2) + "\n"}
 
 
-def finish(request: Request, objective: Objective, outcome: Outcome) -> Finished:
-    """Turn the `outcome` of one problem into a patch, play it, and measure it.
+def finish(request: Request, match: Fitted, effort: Effort) -> Finished:
+    """Play a fitted patch, and measure it.
 
     `seconds` starts as the search's time; a caller that knows the whole time replaces it.
     """
-    settings, match = request.settings, assemble(request, objective.space, outcome.genes[0])
-    audio = play(match.patch)
+    settings, audio = request.settings, play(match.patch)
+    figures = match_figures(request, match)
+    fitness = figures["error"] if effort.fitness is None else effort.fitness
     metrics = {
         "format_version": METRICS_VERSION,
-        "model": settings.model_name,
-        "carriers": objective.space.carriers,
+        "model": match.patch.model,
+        "carriers": match.carriers,
         "optimizer": settings.optimizer_name,
         "seed": settings.seed,
         **audio_figures(request, audio.astype(float)),
-        **match.figures,
-        "fitness": float(outcome.errors[0]),
-        "evaluations": outcome.evaluations,
-        "search_seconds": outcome.seconds,
-        "seconds": outcome.seconds,
-        "interrupted": outcome.stopped_early,
-        "device": str(objective.device),
-        "backend": objective.backend,
+        **figures,
+        "fitness": fitness,
+        "evaluations": effort.evaluations,
+        "search_seconds": effort.seconds,
+        "seconds": effort.seconds,
+        "interrupted": effort.interrupted,
+        "device": effort.device,
+        "backend": effort.backend,
+        "facts": match.facts,
         **provenance(request),
     }
-    return Finished(request, match, audio, outcome.history, metrics)
+    history = effort.history or History.of_curve([effort.evaluations], [effort.seconds], [fitness])
+    return Finished(request, match, audio, history, metrics)

@@ -37,9 +37,14 @@ class Request:
     target: Target
 
     @cached_property
+    def harmonics(self) -> int:
+        """How many harmonics are matched."""
+        return matched_harmonics(self.target, self.settings.analysis)
+
+    @cached_property
     def space(self) -> Space:
         """The model's space for this note."""
-        harmonics = matched_harmonics(self.target, self.settings.analysis)
+        harmonics = self.harmonics
         return self.settings.space(Band(harmonics, min(harmonics, strong_harmonics(self.target))))
 
     @cached_property

@@ -11,6 +11,7 @@ from fmopt.analysis.target import Analysis
 from fmopt.checks import Between, Checked, SettingError
 from fmopt.errors import InputError
 from fmopt.experiments.config import Config, option_name
+from fmopt.fitters.base import Fitter
 from fmopt.models import BUILT_IN, Band, Model
 from fmopt.notes import note_to_hz
 from fmopt.objective.backends import Backend, find_device
@@ -49,7 +50,7 @@ class LandscapeAxes(Checked):
 class Settings(Checked):
     """Everything in a config. `docs/configuration.md` describes the keys."""
 
-    model: Model
+    model: Model | Fitter
     optimizer: Optimizer[Any]
     loss: Loss
     refine: Refinement
@@ -65,6 +66,7 @@ class Settings(Checked):
     f0: Annotated[float, Between(LOWEST_HZ, HIGHEST_HZ)] | None
     start: Annotated[float, Between(0, 1e7)]
     seconds: Annotated[float, Between(0, 1e7)] | None
+    shared: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,8 +75,9 @@ class Settings(Checked):
         if self.given_hz is not None and not LOWEST_HZ <= self.given_hz <= HIGHEST_HZ:
             raise InputError(f"note={self.note} is outside {LOWEST_HZ} to {HIGHEST_HZ} Hz")
         find_device(self.device)
-        # Faults in the model, or in the combination, show with any note.
-        check_combination(self.optimizer, self.refine, self.space(Band(8, 8)))
+        if isinstance(self.model, Model):
+            # Faults in the model, or in the combination, show with any note.
+            check_combination(self.optimizer, self.refine, self.space(Band(8, 8)))
 
     @property
     def given_hz(self) -> float | None:
@@ -84,13 +87,22 @@ class Settings(Checked):
     @property
     def model_name(self) -> str:
         """The name in patches. A user's model gets its dotted path, which no built-in name is."""
+        if isinstance(self.model, Fitter):
+            return self.model.name
         kind = type(self.model)
         known = (name for name, built_in in BUILT_IN.items() if built_in is kind)
         return next(known, f"{kind.__module__}.{kind.__name__}")
 
     @property
+    def carriers(self) -> int | None:
+        """How many carriers are asked for, if the model has such a setting."""
+        return getattr(self.model, "carriers", None)
+
+    @property
     def optimizer_name(self) -> str:
-        """The name in configs, or the class name of a user's optimiser."""
+        """The name in configs, the class name of a user's optimiser, or `own` for a fitter."""
+        if isinstance(self.model, Fitter):
+            return "own"
         kind = type(self.optimizer)
         own = kind.__module__.startswith("fmopt.")
         return (own and option_name("optimizer", f"fmopt.search.{kind.__name__}")) or kind.__name__
@@ -106,6 +118,11 @@ class Settings(Checked):
 
     def space(self, band: Band) -> Space:
         """Return the model's space for a note that fills `band`."""
+        if isinstance(self.model, Fitter):
+            raise InputError(
+                f"model={self.model.name} is fitted by a method of its own, and has no search "
+                "space for this; choose a searched model, such as formant"
+            )
         try:
             return Space.of(self.model, band)
         except SettingError as error:
@@ -160,6 +177,7 @@ def _import(target: Any, base: type, prefix: str) -> type:
             f"{prefix}_target_ {target} cannot be imported ({error.__cause__ or error}); install "
             "its module, or give its folder with --config-dir"
         ) from None
-    if not (isinstance(kind, type) and issubclass(kind, base)):
+    allowed = (Model, Fitter) if base is Model else base
+    if not (isinstance(kind, type) and issubclass(kind, allowed)):
         raise InputError(f"{prefix}_target_ {target} must be a subclass of {base.__name__}")
     return kind

@@ -4,12 +4,13 @@ import contextlib
 import shutil
 import signal
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from typing import Any
 
 from tqdm import tqdm
 
-from fmopt.search.budget import Search
+from fmopt.progress import Progress, Watch
 
 REFRESH_S = 0.1
 
@@ -42,18 +43,18 @@ def deferred_interrupt() -> Iterator[threading.Event]:
 
 
 @contextlib.contextmanager
-def watcher(stop: threading.Event, *, progress: bool) -> Iterator[Callable[[Search], bool]]:
-    """Yield the `watch` function for `optimise`."""
-    layout = "Searching {percentage:3.0f}%|{bar:30}| {desc}"
-    with progress_bar(1, shown=progress, bar_format=layout) as bar:
-        shown_s = -REFRESH_S
+def watcher(stop: threading.Event, *, progress: bool, also: Watch | None = None) -> Iterator[Watch]:
+    """Yield a watch that draws the bar, obeys `stop`, and `also` tells a caller's own."""
+    with progress_bar(1, shown=progress, bar_format="{percentage:3.0f}%|{bar:30}| {desc}") as bar:
+        shown_s = 0.0
 
-        def watch(search: Search) -> bool:
+        def watch(now: Progress) -> bool:
             nonlocal shown_s
-            # Reading the error waits for the device, so it is done only when it is shown.
-            if not bar.disable and search.seconds - shown_s >= REFRESH_S:
-                shown_s, bar.n = search.seconds, search.progress
-                bar.set_description_str(f"best {float(search.best_errors.mean()):.4f}")
+            if not bar.disable and time.monotonic() - shown_s >= REFRESH_S:
+                shown_s, bar.n = time.monotonic(), min(now.share, 1)
+                bar.set_description_str(f"{now.stage}: best {now.best:.4f}")
+            if also and also(now):
+                stop.set()
             return stop.is_set()
 
         yield watch

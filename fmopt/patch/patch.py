@@ -1,33 +1,39 @@
-"""The patch: all that is needed to play a sound."""
+"""The ordinary patch: carriers of one wave, with envelopes."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fmopt.audio.recording import Floats
-from fmopt.models.formula import Formula
+from fmopt.errors import InputError
+from fmopt.models import BUILT_IN, Band
+from fmopt.models.base import MAX_CARRIERS, MAX_PARAMETER
+from fmopt.models.formula import Formula, trace
+from fmopt.patch import fields
+from fmopt.patch.base import Header, Playable
+from fmopt.patch.noise import Noise
+from fmopt.patch.vibrato import Vibrato
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class Patch(Playable):
     """Carriers of one model, with envelopes that run straight between breakpoints.
 
     Attributes:
-        name: What the patch was fitted to. Any text.
-        model: The model's name.
         formula: The model's wave. Its `names` order the last axis of `values`.
-        f0_hz: The note's pitch.
-        sample_rate_hz: The rate at which it plays.
-        n_samples: How long it plays.
         times_s: `[breakpoint]`. Before the first and after the last there is silence.
         weights: `[carrier, breakpoint]`, signed amplitudes.
         values: `[carrier, 1, parameter]`, or `[carrier, breakpoint, parameter]` if any moves.
         pitch_times_s: `[point]`.
         pitch_cents: `[point]`, the contour, from `f0_hz`.
+        vibrato: The rate and depth of the vibrato that these tracks hold, if they hold any.
+        noise: A layer that is added to the carriers.
     """
 
-    name: str
-    model: str
+    kind: ClassVar[str] = "carriers"
+
     formula: Formula
     f0_hz: float
     sample_rate_hz: int
@@ -37,15 +43,16 @@ class Patch:
     values: Floats
     pitch_times_s: Floats
     pitch_cents: Floats
+    vibrato: Vibrato | None = None
+    noise: Noise | None = None
 
     @property
     def size(self) -> int:
-        """How many numbers describe the sound: pitch, times, weights and parameters."""
+        """How many numbers describe the sound: pitch, times, weights, parameters and noise."""
         moving = np.count_nonzero(np.ptp(self.values, axis=1))
         parameters = self.values[:, 0].size + moving * (self.values.shape[1] - 1)
-        return int(
-            1 + 2 * self.pitch_cents.size + self.times_s.size + self.weights.size + parameters
-        )
+        tracks = 2 * self.pitch_cents.size + self.times_s.size + self.weights.size
+        return int(1 + tracks + parameters + (self.noise.size if self.noise else 0))
 
     def weights_at(self, times_s: Floats) -> Floats:
         """Return the weights `[carrier, time]`."""
@@ -62,3 +69,90 @@ class Patch:
     def pitch_at(self, times_s: Floats) -> Floats:
         """Return the fundamental in Hz."""
         return self.f0_hz * np.exp2(np.interp(times_s, self.pitch_times_s, self.pitch_cents) / 1200)
+
+    def document(self) -> dict[str, Any]:
+        document: dict[str, Any] = {}
+        if self.model not in BUILT_IN:
+            document["formula"] = {"parameters": self.formula.names, "steps": self.formula.steps}
+        document["carriers"] = [
+            {
+                "parameters": {
+                    name: fields.rounded(track if np.ptp(track) else track[0])
+                    for name, track in zip(self.formula.names, values.T, strict=True)
+                },
+                "weights": fields.rounded(weights),
+            }
+            for values, weights in zip(self.values, self.weights, strict=True)
+        ]
+        document["times_s"] = fields.rounded(self.times_s)
+        document["pitch"] = {
+            "times_s": fields.rounded(self.pitch_times_s),
+            "cents": fields.rounded(self.pitch_cents),
+        }
+        layers = {"vibrato": self.vibrato, "noise": self.noise}
+        return document | {key: layer.document() for key, layer in layers.items() if layer}
+
+    @classmethod
+    def from_document(cls, header: Header, document: Any) -> Self:
+        formula, times_s = _formula(document, header["model"]), fields.times(document)
+        carriers = fields.field(document, "carriers", list)
+        if not 0 < len(carriers) <= MAX_CARRIERS:
+            raise InputError(f"it needs 1 to {MAX_CARRIERS} carriers, not {len(carriers)}")
+        values = np.array([_parameters(carrier, formula, len(times_s)) for carrier in carriers])
+        pitch = fields.field(document, "pitch", dict)
+        pitch_times_s = fields.times(pitch)
+        vibrato, noise = document.get("vibrato"), document.get("noise")
+        return cls(
+            **header,
+            formula=formula,
+            times_s=times_s,
+            weights=np.array([fields.track(c, "weights", 1e20, len(times_s)) for c in carriers]),
+            values=values if np.ptp(values, axis=1).any() else values[:, :1],
+            pitch_times_s=pitch_times_s,
+            pitch_cents=fields.track(pitch, "cents", 4800, len(pitch_times_s)),
+            vibrato=None if vibrato is None else Vibrato.from_document(vibrato),
+            noise=None if noise is None else Noise.from_document(noise),
+        )
+
+
+class Derived(Playable):
+    """A patch that is stored in a form of its own, and played as carriers."""
+
+    @abstractmethod
+    def carriers_for(self, f0_hz: float | None = None, velocity: int | None = None) -> Patch:
+        """Return the carriers at this pitch and velocity; by default, as recorded."""
+
+
+def built_in_formula(model: str) -> Formula:
+    """Return the wave of a built-in model."""
+    built_in = BUILT_IN[model]()
+    return trace(built_in, [parameter.name for parameter in built_in.parameters(Band(8, 8))])
+
+
+def _formula(document: Any, model: str) -> Formula:
+    if "formula" in document:
+        stored = fields.field(document, "formula", dict)
+        names, steps = (fields.field(stored, key, list) for key in ("parameters", "steps"))
+        if not names or not all(isinstance(name, str) for name in names):
+            raise InputError("the formula's parameters must be a list of names")
+        if not all(isinstance(step, list) for step in steps):
+            raise InputError("each of the formula's steps must be a list")
+        return Formula(tuple(names), tuple(map(tuple, steps)))
+    if model not in BUILT_IN:
+        raise InputError(
+            f"its model {model!r:.60} has no formula and is not one of {', '.join(BUILT_IN)}"
+        )
+    return built_in_formula(model)
+
+
+def _parameters(carrier: Any, formula: Formula, count: int) -> Floats:
+    stored = fields.field(carrier, "parameters", dict)
+    if set(stored) != set(formula.names):
+        raise InputError(f"each carrier needs exactly the parameters {', '.join(formula.names)}")
+    tracks = [
+        fields.track(stored, name, MAX_PARAMETER, count)
+        if isinstance(stored[name], list)
+        else np.full(count, fields.number(stored, name, -MAX_PARAMETER, MAX_PARAMETER))
+        for name in formula.names
+    ]
+    return np.stack(tracks, axis=-1)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from fmopt.audio.recording import Floats
 from fmopt.errors import InputError
 from fmopt.models.render import fundamental_phase, render
-from fmopt.patch.patch import Patch
+from fmopt.patch.base import Playable, SelfPlaying
+from fmopt.patch.patch import Derived, Patch
 
 BLOCK, MARGIN = 7168, 512
 # The filter after oversampling closes over this last share of the band.
@@ -20,9 +21,22 @@ MAX_OVERSAMPLING = 256
 MAX_OPERATIONS = 2e11
 
 
-def play(patch: Patch) -> NDArray[np.float32]:
+def play(patch: Playable) -> NDArray[np.float32]:
     """Return the patch's sound. Lines above Nyquist are filtered out, not folded back."""
-    rate_hz, factor = patch.sample_rate_hz, _oversampling(patch)
+    if isinstance(patch, SelfPlaying):
+        return patch.sound()
+    carriers = patch.carriers_for() if isinstance(patch, Derived) else patch
+    assert isinstance(carriers, Patch)
+    sound = _play_carriers(carriers)
+    if carriers.noise:
+        sound += carriers.noise.sound(carriers.n_samples, carriers.sample_rate_hz)
+    if not np.isfinite(sound).all():
+        raise InputError("the patch's wave is not finite; check its parameters")
+    return sound
+
+
+def _play_carriers(patch: Patch) -> NDArray[np.float32]:
+    rate_hz, factor = patch.sample_rate_hz, oversampling(patch)
     operations = patch.n_samples * factor * len(patch.weights) * len(patch.formula.steps)
     if factor > MAX_OVERSAMPLING or operations > MAX_OPERATIONS:
         raise InputError("the patch is too wide or too long to play; lower its ratios or indices")
@@ -40,12 +54,10 @@ def play(patch: Patch) -> NDArray[np.float32]:
             controls = (patch.values_at(fine_s), patch.weights_at(fine_s), fine_phase)
             fine = render(patch.formula, *map(torch.from_numpy, controls)).numpy()
             sound[number] = _decimate(fine, factor)[MARGIN:-MARGIN]
-    if not np.isfinite(sound).all():
-        raise InputError("the patch's wave is not finite; check its parameters")
     return sound.ravel()[: patch.n_samples]
 
 
-def _oversampling(patch: Patch) -> int:
+def oversampling(patch: Patch) -> int:
     """Return the least factor at which nothing folds back to below the patch's own Nyquist."""
     top = _top_harmonic(patch) * patch.pitch_at(patch.pitch_times_s).max() / patch.sample_rate_hz
     return math.ceil(float(top) + 0.5)

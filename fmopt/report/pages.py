@@ -12,6 +12,7 @@ from fmopt.analysis.target import Target
 from fmopt.audio.recording import Floats, Recording
 from fmopt.audio.write import previews
 from fmopt.notes import describe_pitch
+from fmopt.patch.base import Playable
 from fmopt.patch.patch import Patch
 from fmopt.report import comparisons, plots
 from fmopt.report.chart import COLOURS, data_url
@@ -22,7 +23,7 @@ def fit_page(
     recording: Recording,
     target: Target,
     *,
-    patch: Patch,
+    patch: Playable,
     fitted: Floats,
     audio: NDArray[np.float32],
     wavs: list[bytes],
@@ -35,17 +36,18 @@ def fit_page(
     pictures = plots.spectrograms(
         sounds, recording.sample_rate_hz, target.f0_hz, metrics["harmonics"]
     )
+    carriers = patch if isinstance(patch, Patch) else None
     return _render(
         "fit.html",
         run=metrics,
         sounds=zip(sounds, (data_url("audio/wav", wav) for wav in wavs), pictures, strict=True),
-        patch=patch,
-        peak_weights=np.abs(patch.weights).max(axis=1),
+        patch=carriers,
+        peak_weights=carriers and np.abs(carriers.weights).max(axis=1),
         colours=COLOURS,
         spectra=plots.mean_spectra(target, fitted, metrics["harmonics"]),
-        envelopes=plots.envelopes(patch),
+        envelopes=carriers and plots.envelopes(carriers),
         pitch=plots.pitch_contour(target),
-        fitness=plots.fitness(history),
+        fitness=len(history.evaluations) > 1 and plots.fitness(history),
         config_yaml=config_yaml,
     )
 

@@ -75,15 +75,17 @@ def envelopes(patch: Patch) -> str:
 
 def fitness(history: History) -> str:
     """Plot the first problem's best and median error against evaluations."""
-    best, median = history.best[0].numpy(), history.median[0].numpy()
+    curves = {"Best": history.best[0].numpy()}
+    if history.has_population:
+        curves["Median"] = history.median[0].numpy()
     evaluations = np.array(history.evaluations)
     axes = (
         Axis.round("Evaluations", evaluations, log=True),
-        Axis.round("Loss", best, median, log=True),
+        Axis.round("Loss", *curves.values(), log=True),
     )
     chart = Chart("Fitness", *axes)
-    chart.line(evaluations, best, "Best")
-    chart.line(evaluations, median, "Median", colour=1)
+    for colour, (name, curve) in enumerate(curves.items()):
+        chart.line(evaluations, curve, name, colour=colour)
     return chart.svg()
 
 

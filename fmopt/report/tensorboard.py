@@ -35,7 +35,8 @@ def event_file(
         events.append(Event(wall_time=start + seconds, step=step, summary=Summary(value=values)))
 
     add(0, 0, _hyperparameters(config, start))
-    curves = {name: getattr(history, name)[0].tolist() for name in ("best", "median", "diversity")}
+    names = ("best", "median", "diversity") if history.has_population else ("best",)
+    curves = {name: getattr(history, name)[0].tolist() for name in names}
     for point, (evaluations, seconds) in enumerate(
         zip(history.evaluations, history.seconds, strict=True)
     ):

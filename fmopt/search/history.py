@@ -31,6 +31,17 @@ class History:
     median: Tensor
     diversity: Tensor
 
+    @classmethod
+    def of_curve(cls, evaluations: list[int], seconds: list[float], best: list[float]) -> "History":
+        """Return the history of a method that has no population. Its other curves are NaN."""
+        absent = torch.full((1, len(best)), torch.nan)
+        return cls(evaluations, seconds, torch.tensor([best]), absent, absent)
+
+    @property
+    def has_population(self) -> bool:
+        """Whether `median` and `diversity` mean anything."""
+        return not self.median.isnan().all()
+
     def thinned(self, points: int) -> "History":
         """Return at most `points` of the points, the first and last among them."""
         kept = torch.linspace(0, len(self.seconds) - 1, points).round().long().unique().tolist()

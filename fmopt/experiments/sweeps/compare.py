@@ -177,7 +177,7 @@ def _worst(results: list[Result]) -> list[dict[str, Any]]:
             if recording.sha256 == result.note:
                 sounds = {"Recording": recording.samples.astype(np.float32), **sounds}
         if sounds:
-            first = max(0, round(patch.times_s[0] * patch.sample_rate_hz))
+            first = int(np.argmax(sounds["Patch"] != 0))
             excerpts = [
                 sound[first:][: PREVIEW_S * patch.sample_rate_hz] for sound in sounds.values()
             ]

@@ -18,6 +18,12 @@ from fmopt.experiments.config import Config, compose
 MAX_METHODS, MAX_SEEDS = 1000, 10_000
 # The keys of a sweep's config that say how it runs, and not what it finds.
 RUN_KEYS = ("cluster", "keep")
+# Keys that the first sweeps did not have. At these values they stay out of a job's hash, so that
+# stored work resumes.
+LATER_DEFAULTS: Config = {
+    "shared": False,
+    "analysis": {"method": "stft"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +41,9 @@ class Method:
     @cached_property
     def digest(self) -> str:
         """A hash of the settings that can change a result."""
+        relevant = _without(self.config, LATER_DEFAULTS)
         relevant = {
-            k: v for k, v in self.config.items() if k not in ("seed", "memory_mb", "landscape")
+            k: v for k, v in relevant.items() if k not in ("seed", "memory_mb", "landscape")
         }
         return digest_of(relevant | {"device": str(self.config["device"]).partition(":")[0]})
 
@@ -77,6 +84,17 @@ def expand(overrides: Sequence[str], *, saved: Path | None, config_dir: Path | N
     texts = [word.partition("=")[2] for word in seed_axes[-1]] if seed_axes else []
     seeds = [int(text) if text.isdecimal() else text for text in texts] or [config["seed"]]
     return Grid(list(methods.values()), list(dict.fromkeys(seeds)), run)
+
+
+def _without(config: Config, defaults: Config) -> Config:
+    """Return `config` less the keys that have the values in `defaults`."""
+    return {
+        key: _without(value, defaults[key])
+        if isinstance(value, dict) and isinstance(defaults.get(key), dict)
+        else value
+        for key, value in config.items()
+        if key not in defaults or value != defaults[key]
+    }
 
 
 def _is_run_key(word: str) -> bool:

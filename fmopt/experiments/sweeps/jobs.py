@@ -16,9 +16,10 @@ import torch
 from fmopt.checks import Checked
 from fmopt.errors import InputError
 from fmopt.experiments.config import Composed
-from fmopt.experiments.outputs import Finished, finish
+from fmopt.experiments.outputs import Finished
 from fmopt.experiments.request import Request, objective_for
 from fmopt.experiments.settings import Settings, build_settings
+from fmopt.experiments.solve import after_search, is_batched, solve
 from fmopt.experiments.sweeps.grid import Method, digest_of
 from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
 from fmopt.objective.eager import Objective
@@ -83,8 +84,9 @@ def run_jobs(
                 yield from (Done(job.run_dir, {}, requests) for job in group)
             else:
                 ready |= zip(requests, group, strict=True)
-        for batch in batches(list(ready)):
+        for batch in batches([request for request in ready if is_batched(request)]):
             yield from _run_batch(batch, ready, keep)
+        yield from (_run_alone(r, job, keep) for r, job in ready.items() if not is_batched(r))
 
 
 def batches(requests: Sequence[Request]) -> Iterator[list[Request]]:
@@ -119,7 +121,8 @@ def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[R
             config = job.method.config | {"seed": job.seed}
             composed = Composed(config, str(job.note.entry.path), recording.sha256)
             requests.append(Request(composed, settings.with_seed(job.seed), recording, target))
-        _ = requests[0].space.grid  # A note for which the ranges are too wide fails here, alone.
+        if is_batched(requests[0]):
+            _ = requests[0].space.grid  # A note whose ranges are too wide fails here, alone.
     except WriteError:
         raise
     except Exception as error:  # One odd file must not end a night's work.
@@ -130,7 +133,7 @@ def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[R
 def _run_batch(batch: list[Request], jobs: dict[Request, Job], keep: Keep) -> list[Done]:
     def complete(row: int) -> Done:
         started = time.perf_counter()
-        finished = finish(batch[row], objective, outcome.of_problem(row))
+        finished = after_search(batch[row], objective, outcome.of_problem(row))
         finished.metrics["seconds"] += time.perf_counter() - started
         return _packed(jobs[batch[row]], finished, keep)
 
@@ -141,6 +144,16 @@ def _run_batch(batch: list[Request], jobs: dict[Request, Job], keep: Keep) -> li
         if len(batch) == 1:
             return [Done(jobs[batch[0]].run_dir, {}, _reason(error))]
         return [done for request in batch for done in _run_batch([request], jobs, keep)]
+
+
+def _run_alone(request: Request, job: Job, keep: Keep) -> Done:
+    started = time.perf_counter()
+    try:
+        finished = solve(request)
+        finished.metrics["seconds"] = time.perf_counter() - started
+        return _packed(job, finished, keep)
+    except Exception as error:
+        return Done(job.run_dir, {}, _reason(error))
 
 
 def _across_cores(work: Callable[[T], U], items: Sequence[T]) -> list[U]:

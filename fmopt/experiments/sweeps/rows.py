@@ -38,7 +38,7 @@ def row_of(job: Job, settings: Settings, summary: Row | None, failure: str) -> R
     row = {
         "file": columns.pop("file"),
         "model": settings.model_name,
-        "carriers": settings.model.carriers,
+        "carriers": settings.carriers,
         "optimizer": settings.optimizer_name,
         "seed": job.seed,
         "status": "ok" if summary else "failed",

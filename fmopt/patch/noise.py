@@ -1,0 +1,72 @@
+"""The noise layer: white noise under a spectral envelope that moves (Serra and Smith)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.signal import ShortTimeFFT
+
+from fmopt.audio.recording import MAX_RATE_HZ, Floats
+from fmopt.errors import InputError
+from fmopt.patch import fields
+
+MAX_BANDS, MAX_DB = 128, 400
+# Long enough to resolve the lowest bands, and short enough for a hammer's thump.
+WINDOW_S = 0.023
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Power density in dB per Hz, joined by straight lines, and silent outside its axes.
+
+    Attributes:
+        times_s: `[time]`.
+        centres_hz: `[band]`.
+        levels_db: `[band, time]`. Noise of 0 dB over a band of 1 Hz has a mean square of 1.
+    """
+
+    times_s: Floats
+    centres_hz: Floats
+    levels_db: Floats
+
+    @property
+    def size(self) -> int:
+        """How many numbers describe it."""
+        return self.times_s.size + self.centres_hz.size + self.levels_db.size
+
+    def density(self, hz: Floats, times_s: Floats) -> Floats:
+        """Return the power per Hz `[frequency, time]`."""
+        in_time = np.array([np.interp(times_s, self.times_s, row) for row in self.levels_db])
+        shares = np.array([np.interp(hz, self.centres_hz, row) for row in np.eye(len(in_time))])
+        inside = np.outer(_within(hz, self.centres_hz), _within(times_s, self.times_s))
+        return np.asarray(10 ** (shares.T @ in_time / 10) * inside)
+
+    def sound(self, n_samples: int, rate_hz: int) -> Floats:
+        """Play it. The same patch always gives the same samples."""
+        hop = max(1, round(WINDOW_S * rate_hz / 4))
+        transform = ShortTimeFFT(np.hanning(4 * hop + 1)[:-1], hop, rate_hz)
+        length = max(n_samples, 4 * hop)
+        white = np.random.Generator(np.random.PCG64(0)).uniform(-1, 1, length) * 3**0.5
+        gains = np.sqrt(self.density(transform.f, transform.t(length)) * rate_hz / 2)
+        return np.asarray(transform.istft(transform.stft(white) * gains, k1=length)[:n_samples])
+
+    def document(self) -> dict[str, Any]:
+        """Return what a file holds."""
+        return {key: fields.rounded(value) for key, value in vars(self).items()}
+
+    @classmethod
+    def from_document(cls, document: Any) -> "Noise":
+        """Undo `document`."""
+        times_s = fields.times(document)
+        centres_hz = fields.track(document, "centres_hz", MAX_RATE_HZ)
+        if len(centres_hz) > MAX_BANDS or (np.diff(centres_hz, prepend=0) <= 0).any():
+            raise InputError(f"'centres_hz' must be up to {MAX_BANDS} rising frequencies")
+        rows = fields.field(document, "levels_db", list)
+        if len(rows) != len(centres_hz):
+            raise InputError(f"'levels_db' has {len(rows)} rows for {len(centres_hz)} bands")
+        levels = [fields.track({"levels_db": r}, "levels_db", MAX_DB, len(times_s)) for r in rows]
+        return cls(times_s, centres_hz, np.array(levels))
+
+
+def _within(values: Floats, axis: Floats) -> Any:
+    return (values >= axis[0]) & (values <= axis[-1])
