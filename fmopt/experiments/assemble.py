@@ -11,6 +11,7 @@ from torch import Tensor
 import fmopt
 from fmopt.analysis.distance import audio_error, mel_db
 from fmopt.analysis.formants import formant_harmonics
+from fmopt.analysis.modulation import find_modulation
 from fmopt.audio.recording import Floats
 from fmopt.experiments.request import Request
 from fmopt.fitters.base import Fitted
@@ -20,6 +21,7 @@ from fmopt.objective.weights import Carriers, solve_weights
 from fmopt.patch.envelopes import choose_breakpoints, thin_contour
 from fmopt.patch.file import as_stored
 from fmopt.patch.patch import Patch
+from fmopt.patch.vibrato import Vibrato
 
 CONTOUR_TOLERANCE_CENTS = 1.0
 
@@ -47,6 +49,7 @@ def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
     )
     cents = (1200 * np.log2(target.pitch_hz / target.f0_hz)).round(2)
     points = thin_contour(target.times_s, cents, CONTOUR_TOLERANCE_CENTS)
+    modulation = find_modulation(target)
     exact = Patch(
         name=recording.name,
         model=settings.model_name,
@@ -59,6 +62,7 @@ def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
         values=values.numpy()[:, None],
         pitch_times_s=target.times_s[points],
         pitch_cents=cents[points],
+        vibrato=modulation and Vibrato(*modulation),
     )
     patch = as_stored(exact)
 

@@ -9,7 +9,9 @@ from fmopt.errors import InputError
 from fmopt.files import PathName, check_format_version, read_text, write_atomically
 from fmopt.patch import fields
 from fmopt.patch.base import Header, Playable
+from fmopt.patch.modulation import remodulated
 from fmopt.patch.patch import Patch
+from fmopt.patch.vibrato import scales_in
 
 P = TypeVar("P", bound=Playable)
 
@@ -57,7 +59,10 @@ def from_json(text: str) -> Playable:
         raise InputError(f"its kind {kind!r:.60} is not one of {', '.join(KINDS)}")
     module, _, name = KINDS[kind].rpartition(".")
     reader: type[Playable] = getattr(importlib.import_module(f"fmopt.patch.{module}"), name)
-    return reader.from_document(_header(document), document)
+    patch = reader.from_document(_header(document), document)
+    if isinstance(patch, Patch) and patch.vibrato:
+        return remodulated(patch, **scales_in(document["vibrato"]))
+    return patch
 
 
 def as_stored(patch: P) -> P:

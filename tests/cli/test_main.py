@@ -156,7 +156,7 @@ def test_another_run_is_not_overwritten_unasked(note_file, tmp_path, capsys):
 def test_a_terminal_gets_a_progress_bar(note_file, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert main(["fit", str(note_file), QUICK]) == 0
-    assert "| best 0." in capsys.readouterr().err
+    assert "| Searching: best 0." in capsys.readouterr().err
 
 
 def test_cfg_prints_the_config(capsys):
