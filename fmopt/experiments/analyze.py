@@ -1,6 +1,7 @@
-"""`fmopt analyze`: a note's pitch and harmonics, as tables and plots."""
+"""`fmopt analyze`: a note's pitch, harmonics and timbre, as tables and plots."""
 
 import json
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from fmopt.analysis.target import Target, matched_harmonics, strong_harmonics
 from fmopt.experiments.assemble import provenance
 from fmopt.experiments.config import Composed
+from fmopt.experiments.descriptors import recording_descriptors
 from fmopt.experiments.folder import Destination
 from fmopt.experiments.request import compose_call, prepare
 from fmopt.files import PathName
@@ -15,6 +17,7 @@ from fmopt.notes import nearest_note
 from fmopt.report import plots
 from fmopt.report.pages import analysis_page
 from fmopt.report.tables import csv_of_numbers
+from fmopt.timbre.descriptors import Descriptors
 
 ANALYSIS_VERSION = 1
 FILES = (
@@ -28,6 +31,13 @@ FILES = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Analysed(Target):
+    """The result of `analyze`: a target, and its `descriptors` as `analysis.json` holds them."""
+
+    descriptors: Descriptors = field(kw_only=True)
+
+
 def analyze(
     source: Any = None,
     *overrides: str,
@@ -37,8 +47,8 @@ def analyze(
     config: PathName | None = None,
     config_dir: PathName | None = None,
     **settings: Any,
-) -> Target:
-    """Measure a note's pitch and harmonics. The arguments are those of `fit`."""
+) -> Analysed:
+    """Measure a note's pitch, harmonics and timbre. The arguments are those of `fit`."""
     composed = compose_call(overrides, settings, config, config_dir)
     return run_analysis(
         source, sample_rate_hz, composed, Destination.of(out, FILES, overwrite=overwrite)
@@ -47,10 +57,11 @@ def analyze(
 
 def run_analysis(
     source: Any, sample_rate_hz: int | None, composed: Composed, destination: Destination | None
-) -> Target:
+) -> Analysed:
     """Do `analyze` with a config that is already composed."""
     request = prepare(source, sample_rate_hz, composed)
-    target = request.target
+    parts = {part.name: getattr(request.target, part.name) for part in fields(Target)}
+    target = Analysed(**parts, descriptors=recording_descriptors(request))
     if destination is None:
         return target
     summary = {
@@ -62,6 +73,7 @@ def run_analysis(
         "harmonics": matched_harmonics(target, request.settings.analysis),
         "strong_harmonics": strong_harmonics(target),
         "inharmonicity": target.inharmonicity,
+        "descriptors": target.descriptors,
         **provenance(request),
     }
     level_db = 20 * np.log10(np.maximum(target.levels, 1e-15))

@@ -49,8 +49,9 @@ class Analyser:
     def __call__(self, note: Note, settings: Settings) -> tuple[Recording, Target]:
         """Return the note's recording and analysis under `settings`."""
         excerpt = {"start_s": settings.start, "seconds": settings.seconds}
-        hop_s = settings.analysis.hop_s  # The other analysis settings apply after this step.
-        key = digest_of(__version__, note.sha256, excerpt, hop_s, settings.note, settings.f0)
+        # The other analysis settings apply after this step.
+        measuring = settings.analysis.hop_s, settings.analysis.method
+        key = digest_of(__version__, note.sha256, excerpt, *measuring, settings.note, settings.f0)
         if (note.entry.path, key) not in self._known:
             recording = read_recording(
                 note.entry.path, start_s=settings.start, seconds=settings.seconds

@@ -4,10 +4,12 @@ import contextlib
 from typing import Any
 
 from fmopt.errors import InputError
+from fmopt.experiments.descriptors import SIDES
 from fmopt.experiments.settings import Settings
 from fmopt.experiments.sweeps.jobs import Job
 from fmopt.experiments.sweeps.store import Row
 from fmopt.notes import cents, nearest_note, note_to_hz
+from fmopt.timbre.descriptors import NAMES
 
 METRICS = (
     "f0_hz",
@@ -22,13 +24,15 @@ METRICS = (
     "seconds",
     "device",
 )
+DESCRIPTORS = (*(f"{side}_{name}" for name in NAMES for side in SIDES), "descriptors_missing")
 
 
 def summary_of(metrics: Any) -> Row | None:
     """Return the part of `metrics.json` that a row shows, or None if it is not all there."""
     if not isinstance(metrics, dict) or not {*METRICS, "warnings"} <= metrics.keys():
         return None
-    return {key: metrics[key] for key in METRICS} | {"warnings": "; ".join(metrics["warnings"])}
+    summary = {key: metrics[key] for key in METRICS} | {"warnings": "; ".join(metrics["warnings"])}
+    return summary | _descriptor_cells(metrics.get("descriptors"))
 
 
 def row_of(job: Job, settings: Settings, summary: Row | None, failure: str) -> Row:
@@ -43,7 +47,7 @@ def row_of(job: Job, settings: Settings, summary: Row | None, failure: str) -> R
         "seed": job.seed,
         "status": "ok" if summary else "failed",
         "run_dir": job.run_dir if summary else "",
-        **(summary or dict.fromkeys([*METRICS, "warnings"])),
+        **{key: summary[key] if summary else None for key in (*METRICS, "warnings")},
         "reason": failure,
         "settings": " ".join(job.method.words),
         "heard_note": nearest_note(f0_hz) if f0_hz else "",
@@ -54,7 +58,27 @@ def row_of(job: Job, settings: Settings, summary: Row | None, failure: str) -> R
         while key in row or (key != name and key in columns):
             key = f"manifest_{key}"
         row[key] = cell
+    # These come last and yield their names, so that no earlier column moves or changes.
+    for name in DESCRIPTORS:
+        key = name
+        while key in row:
+            key = f"measured_{key}"
+        row[key] = summary[name] if summary else None
     return row
+
+
+def _descriptor_cells(stored: Any) -> Row:
+    """Return a job's descriptors. One from an earlier release has none, and is still done."""
+    try:
+        cells = {f"{side}_{name}": stored[side][name] for name in NAMES for side in SIDES}
+        reasons: dict[str, list[str]] = {}
+        for side in SIDES:
+            for name, reason in stored[side]["missing"].items():
+                reasons.setdefault(reason, []).append(f"{side}_{name}")
+    except (AttributeError, KeyError, TypeError):
+        cells, reasons = {}, {"the job was stored without descriptors": ["all"]}
+    missing = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in reasons.items())
+    return dict.fromkeys(DESCRIPTORS) | cells | {"descriptors_missing": missing}
 
 
 def _mismatch(named: str, f0_hz: float | None) -> bool | None:

@@ -1,0 +1,1 @@
+"""Jensen's timbre models."""

@@ -1,0 +1,85 @@
+"""Each partial's amplitude and frequency, once a period: measured from a sound, or played."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fmopt.analysis.frames import TOP_HZ
+from fmopt.analysis.ltf import Periods
+from fmopt.analysis.target import Target
+from fmopt.audio.recording import Floats
+from fmopt.timbre.series import Series, find_series
+
+MAX_PARTIALS = 64
+NYQUIST_SHARE = 0.49
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """A note's partials.
+
+    Attributes:
+        times_s: `[frame]`, from the start of the sound.
+        amplitudes: `[partial, frame]`.
+        frequencies_hz: `[partial, frame]`.
+        series: Where the partials were sought, as multiples of the pitch.
+        doubt: Empty, or why the series' stretch is not a measurement.
+    """
+
+    times_s: Floats
+    amplitudes: Floats
+    frequencies_hz: Floats
+    series: Series
+    doubt: str
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The length of each frame's spectrum."""
+        return np.asarray(np.linalg.norm(self.amplitudes, axis=0), float)
+
+    @cached_property
+    def maxima(self) -> Floats:
+        """The most that each partial holds for three periods. A click reaches all for two."""
+        a = self.amplitudes
+        return np.asarray(np.minimum(np.minimum(a[:, :-2], a[:, 1:-1]), a[:, 2:]).max(1), float)
+
+    @property
+    def frame_hz(self) -> float:
+        """The mean number of frames in a second."""
+        return float((len(self.times_s) - 1) / (self.times_s[-1] - self.times_s[0]))
+
+
+def track(samples: Floats, rate_hz: int, target: Target) -> Tracks:
+    """Measure a sound that follows the pitch of `target`: its recording, or a resynthesis."""
+    top_ratio = min(MAX_PARTIALS + 0.5, min(TOP_HZ, NYQUIST_SHARE * rate_hz) / target.f0_hz)
+    top_ratio = max(top_ratio, 1.25)
+    # Single precision would lose the squares of a very quiet or very loud sound.
+    scale = float(np.abs(samples).max()) or 1.0
+    periods = Periods.of(samples / scale, rate_hz, target, top_ratio)
+    series, doubt = find_series(periods, top_ratio)
+    ratios = series.frequencies(2 * MAX_PARTIALS)
+    ratios = ratios[ratios < periods.band]
+    phasors = periods.phasors(ratios)[: min(MAX_PARTIALS, np.sum(ratios <= top_ratio))]
+
+    # In one period, a partial turns by its ratio and by what is left over.
+    ratios = ratios[: len(phasors), None].astype(np.float32)
+    turns = phasors[:, 1:] * phasors[:, :-1].conj() * np.exp(-2j * np.pi * (ratios % 1))
+    frequencies_hz = (ratios + np.angle(turns) / (2 * np.pi)) / np.diff(periods.times_s)
+    amplitudes = np.abs(phasors[:, :-1]).astype(float) * scale
+    return Tracks(periods.times_s[:-1], amplitudes, frequencies_hz, series, doubt)
+
+
+def additive(times_s: Floats, amplitudes: Floats, frequencies_hz: Floats, rate_hz: int) -> Floats:
+    """Play tracks `[partial, frame]` from time 0 to the last. What would alias is left out."""
+    clock_s = np.arange(max(1, round(times_s[-1] * rate_hz))) / rate_hz
+    sound = np.zeros(len(clock_s))
+    for k, (amplitude, hz) in enumerate(zip(amplitudes, frequencies_hz, strict=True)):
+        if (amplitude := amplitude * (np.abs(hz) < NYQUIST_SHARE * rate_hz)).any():
+            # Schroeder's phases keep the partials from all peaking together.
+            turns = np.interp(clock_s, times_s, hz / rate_hz).cumsum() + k * k / (
+                2 * len(amplitudes)
+            )
+            angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+            sound += np.interp(clock_s, times_s, amplitude) * np.sin(angles)
+    return sound
