@@ -13,6 +13,8 @@ WEAKEST_FORMANT = 0.01
 def predictor(autocorrelation: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return the coefficients of `A(z)`, from 1, for lags `0..order` (Yule and Walker)."""
     lags = np.arange(len(autocorrelation) - 1)
+    if autocorrelation[0] == 0:  # Silence predicts nothing.
+        return np.append(1.0, np.zeros(len(lags)))
     toeplitz = autocorrelation[np.abs(lags[:, None] - lags)]
     return np.concatenate([[1.0], -np.linalg.solve(toeplitz, autocorrelation[1:])])
 
