@@ -8,8 +8,9 @@ import torch
 from fmopt.analysis.frames import Framer
 from fmopt.analysis.partials import PartialTracker
 from fmopt.analysis.target import Target
+from fmopt.analysis.transforms import torchaudio_functional
 from fmopt.audio.recording import Floats, Recording
-from fmopt.errors import FmoptWarning
+from fmopt.errors import FmoptWarning, InputError
 
 MEL_BANDS, MEL_LOW_HZ, MEL_HIGH_HZ = 64, 30.0, 16_000.0
 MEL_WINDOW_S = 0.0464
@@ -34,13 +35,9 @@ def audio_error(sound: Floats, recording: Recording, target: Target) -> float:
 def mel_db(sound: Floats, recording: Recording, target: Target) -> float | None:
     """Return the mean gap in dB between log-mel spectra, or None if torchaudio does not load."""
     try:
-        from torchaudio.functional import melscale_fbanks
-    except (ImportError, OSError, RuntimeError) as error:
-        message = (
-            f"mel_db is left out, because torchaudio does not load ({error}). It must be built for "
-            "the same PyTorch: install torch and torchaudio together, from one package index"
-        )
-        warnings.warn(message, FmoptWarning, stacklevel=2)
+        melscale_fbanks = torchaudio_functional().melscale_fbanks
+    except InputError as error:
+        warnings.warn(f"mel_db is left out, because {error}", FmoptWarning, stacklevel=2)
         return None
     rate_hz, times_s = recording.sample_rate_hz, target.times_s[target.audible]
     window = np.blackman(round(MEL_WINDOW_S * rate_hz))

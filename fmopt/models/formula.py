@@ -52,9 +52,13 @@ class Formula:
             if not _is_valid(step, register):
                 raise InputError(f"{list(step)!r:.60} is not a valid step of a wave")
 
-    def __call__(self, values: Tensor, phase: Tensor) -> Tensor:
-        """Return waves `[..., sample]` from `values` `[..., sample or 1, parameter]`."""
-        registers: list[Tensor | None] = [phase, *values.unbind(-1)]
+    def __call__(self, values: Tensor | Sequence[Tensor], phase: Tensor) -> Tensor:
+        """Return waves `[..., sample]` from `values` `[..., sample or 1, parameter]`.
+
+        A tensor for each parameter serves too, so that only those that move need every sample.
+        """
+        columns = values.unbind(-1) if isinstance(values, Tensor) else values
+        registers: list[Tensor | None] = [phase, *columns]
         last_use = {
             operand: position
             for position, (operation, *operands) in enumerate(self.steps)
@@ -70,7 +74,7 @@ class Formula:
             for operand in operands:
                 if last_use[operand] == position:
                     registers[operand] = None  # Each can be as large as the whole population.
-        wave: Tensor = torch.broadcast_tensors(registers[-1], values[..., 0], phase)[0]
+        wave: Tensor = torch.broadcast_tensors(registers[-1], columns[0], phase)[0]
         return wave
 
 

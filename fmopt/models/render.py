@@ -1,6 +1,7 @@
 """Differentiable rendering of whole populations."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -19,12 +20,12 @@ def fundamental_phase(f0_hz: Tensor, sample_rate_hz: float, *, wrap: int | None 
     return 2 * math.pi * (cycles.remainder(wrap) if wrap else cycles)
 
 
-def render(formula: Formula, values: Tensor, weights: Tensor, phase: Tensor) -> Tensor:
+def render(formula: Formula, values: Tensor | Sequence[Tensor], weights: Tensor, phase: Tensor) -> Tensor:
     """Return audio `[..., sample]`, the weighted sum of the carriers, on the inputs' device.
 
     Args:
         formula: The model's wave.
-        values: `[..., carrier, sample or 1, parameter]`.
+        values: `[..., carrier, sample or 1, parameter]`, or a tensor for each parameter.
         weights: `[..., carrier, sample or 1]`.
         phase: `[..., sample]`, from `fundamental_phase`.
     """

@@ -57,13 +57,13 @@ def _play_carriers(patch: Patch) -> NDArray[np.float32]:
     return sound.ravel()[: patch.n_samples]
 
 
-def oversampling(patch: Patch) -> int:
+def oversampling(patch: Patch, negligible: float = NEGLIGIBLE) -> int:
     """Return the least factor at which nothing folds back to below the patch's own Nyquist."""
-    top = _top_harmonic(patch) * patch.pitch_at(patch.pitch_times_s).max() / patch.sample_rate_hz
-    return math.ceil(float(top) + 0.5)
+    top_hz = _top_harmonic(patch, negligible) * patch.pitch_at(patch.pitch_times_s).max()
+    return math.ceil(float(top_hz) / patch.sample_rate_hz + 0.5)
 
 
-def _top_harmonic(patch: Patch) -> float:
+def _top_harmonic(patch: Patch, negligible: float) -> float:
     """Measure the carriers where each parameter is greatest. Ratios need not be whole here."""
     cycles, samples = 4, 2**15
     extremes = np.abs(patch.values).argmax(axis=1)
@@ -75,7 +75,7 @@ def _top_harmonic(patch: Patch) -> float:
     waves = patch.formula(torch.from_numpy(values)[:, None], phase).nan_to_num(0, 0, 0).numpy()
     power = np.abs(np.fft.rfft(waves * np.hanning(samples) ** 2)) ** 2
     tail = np.cumsum(power[:, ::-1], axis=1)
-    return float((tail > NEGLIGIBLE**2 * tail[:, -1:]).sum(axis=1).max() / cycles)
+    return float((tail > negligible**2 * tail[:, -1:]).sum(axis=1).max() / cycles)
 
 
 def _decimate(fine: Floats, factor: int) -> Floats:

@@ -1,0 +1,1 @@
+"""What improves a patch after the search: moving indices, the attack, and descent on audio."""
