@@ -19,7 +19,12 @@ def float_wav(samples: NDArray[np.floating], rate_hz: int) -> bytes:
 def previews(sounds: list[NDArray[np.floating]], rate_hz: int) -> list[bytes]:
     """Encode as 16-bit WAV for browsers, under one gain that brings the loudest near full scale."""
     gain = 0.9 / max(1e-30, *(float(np.abs(sound).max()) for sound in sounds))
-    return [_encode(sound * gain, rate_hz, "WAV", "PCM_16") for sound in sounds]
+    return [pcm_wav(sound * gain, rate_hz) for sound in sounds]
+
+
+def pcm_wav(samples: NDArray[np.floating], rate_hz: int) -> bytes:
+    """Encode as 16-bit WAV, at the samples' own level."""
+    return _encode(samples, rate_hz, "WAV", "PCM_16")
 
 
 def _encode(samples: NDArray[np.floating], rate_hz: int, container: str, subtype: str) -> bytes:

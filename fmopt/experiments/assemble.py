@@ -18,12 +18,11 @@ from fmopt.fitters.base import Fitted
 from fmopt.objective.losses import FormantWeighted
 from fmopt.objective.space import Space
 from fmopt.objective.weights import Carriers, solve_weights
-from fmopt.patch.envelopes import choose_breakpoints, thin_contour
+from fmopt.patch.envelopes import choose_breakpoints
 from fmopt.patch.file import as_stored
 from fmopt.patch.patch import Patch
+from fmopt.patch.timing import silent_margins, thinned_contour, times_with_margins
 from fmopt.patch.vibrato import Vibrato
-
-CONTOUR_TOLERANCE_CENTS = 1.0
 
 
 def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
@@ -35,20 +34,17 @@ def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
     amplitudes = torch.from_numpy(target.amplitudes)
     weights = solve_weights(carriers, signs.double(), amplitudes, request.problem, settings.loss)
 
-    # A silent breakpoint at either end, inside the file, keeps the note from clicking on and off.
-    hop_s, (first_s, last_s) = settings.analysis.hop_s, target.times_s[[0, -1]]
-    before, after = int(first_s > 0), int(last_s < recording.seconds)
-    times_s = np.r_[[first_s - hop_s] * before, target.times_s, [last_s + hop_s] * after]
-    envelopes = np.pad(weights.numpy(), ((0, 0), (before, after)))
+    margins = silent_margins(target, recording)
+    times_s = times_with_margins(target, margins)
+    envelopes = np.pad(weights.numpy(), ((0, 0), margins))
     kept, envelope_error = choose_breakpoints(
         envelopes,
         carriers.gram().numpy(),
         settings.envelope,
-        attack_end=before + target.attack_end,
+        attack_end=margins[0] + target.attack_end,
         seed=settings.seed,
     )
-    cents = (1200 * np.log2(target.pitch_hz / target.f0_hz)).round(2)
-    points = thin_contour(target.times_s, cents, CONTOUR_TOLERANCE_CENTS)
+    pitch_times_s, pitch_cents = thinned_contour(target)
     modulation = find_modulation(target)
     exact = Patch(
         name=recording.name,
@@ -60,8 +56,8 @@ def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
         times_s=times_s[kept],
         weights=envelopes[:, kept],
         values=values.numpy()[:, None],
-        pitch_times_s=target.times_s[points],
-        pitch_cents=cents[points],
+        pitch_times_s=pitch_times_s,
+        pitch_cents=pitch_cents,
         vibrato=modulation and Vibrato(*modulation),
     )
     patch = as_stored(exact)

@@ -56,17 +56,21 @@ class Destination:
             )
 
 
-def new_folder(stem: str) -> Path:
-    """Make and return an empty folder under `outputs`, named for `stem` and the time."""
-    label = re.sub(r"[^\w#+.-]+", "_", stem).strip("._-")[:50] or "run"
-    name = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
-    check_writable(DEFAULT_PARENT)
-    folder, number = DEFAULT_PARENT / name, 1
+def safe_stem(stem: str) -> str:
+    """Return a short file name, without a suffix, that any system takes and no shell misreads."""
+    return re.sub(r"[^\w#+.-]+", "_", stem).strip("._-")[:50] or "run"
+
+
+def new_folder(stem: str, parent: Path = DEFAULT_PARENT) -> Path:
+    """Make and return an empty folder under `parent`, named for `stem` and the time."""
+    name = f"{safe_stem(stem)}-{time.strftime('%Y%m%d-%H%M%S')}"
+    check_writable(parent)
+    folder, number = parent / name, 1
     while True:
         try:
             folder.mkdir(parents=True)
         except FileExistsError:
             number += 1
-            folder = DEFAULT_PARENT / f"{name}-{number}"
+            folder = parent / f"{name}-{number}"
         else:
             return folder

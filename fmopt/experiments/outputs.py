@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fmopt.audio.write import float_wav, previews
 from fmopt.experiments.assemble import audio_figures, match_figures, provenance
+from fmopt.experiments.descriptors import timbre_figures
 from fmopt.experiments.request import Request
 from fmopt.fitters.base import Fitted
 from fmopt.patch.base import Playable
@@ -118,6 +119,7 @@ def finish(request: Request, match: Fitted, effort: Effort) -> Finished:
         "interrupted": effort.interrupted,
         "device": effort.device,
         "backend": effort.backend,
+        **timbre_figures(request, audio.astype(float)),
         "facts": match.facts,
         **provenance(request),
     }

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from fmopt.analysis.ltf import remeasure
 from fmopt.analysis.note import analyse_note
 from fmopt.analysis.target import Target, matched_harmonics, search_frames, strong_harmonics
 from fmopt.audio.read import read_recording
@@ -94,6 +95,8 @@ def compose_call(
 def analyse(recording: Recording, settings: Settings) -> Target:
     """Analyse `recording` as `settings` ask. A pitch given in Hz is kept exactly."""
     target = analyse_note(recording, settings.analysis, settings.given_hz)
+    if settings.analysis.method == "ltf":
+        target = remeasure(recording, target)
     return target if settings.f0 is None else replace(target, f0_hz=float(settings.f0))
 
 

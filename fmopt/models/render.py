@@ -20,7 +20,9 @@ def fundamental_phase(f0_hz: Tensor, sample_rate_hz: float, *, wrap: int | None 
     return 2 * math.pi * (cycles.remainder(wrap) if wrap else cycles)
 
 
-def render(formula: Formula, values: Tensor | Sequence[Tensor], weights: Tensor, phase: Tensor) -> Tensor:
+def render(
+    formula: Formula, values: Tensor | Sequence[Tensor], weights: Tensor, phase: Tensor
+) -> Tensor:
     """Return audio `[..., sample]`, the weighted sum of the carriers, on the inputs' device.
 
     Args:

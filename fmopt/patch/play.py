@@ -53,17 +53,17 @@ def _play_carriers(patch: Patch) -> NDArray[np.float32]:
             fine_phase = np.interp(fine_s, times_s[span], phase[span])
             controls = (patch.values_at(fine_s), patch.weights_at(fine_s), fine_phase)
             fine = render(patch.formula, *map(torch.from_numpy, controls)).numpy()
-            sound[number] = _decimate(fine, factor)[MARGIN:-MARGIN]
+            sound[number] = decimate(fine, factor)[MARGIN:-MARGIN]
     return sound.ravel()[: patch.n_samples]
 
 
 def oversampling(patch: Patch, negligible: float = NEGLIGIBLE) -> int:
     """Return the least factor at which nothing folds back to below the patch's own Nyquist."""
-    top_hz = _top_harmonic(patch, negligible) * patch.pitch_at(patch.pitch_times_s).max()
+    top_hz = top_harmonic(patch, negligible) * patch.pitch_at(patch.pitch_times_s).max()
     return math.ceil(float(top_hz) / patch.sample_rate_hz + 0.5)
 
 
-def _top_harmonic(patch: Patch, negligible: float) -> float:
+def top_harmonic(patch: Patch, negligible: float = NEGLIGIBLE) -> float:
     """Measure the carriers where each parameter is greatest. Ratios need not be whole here."""
     cycles, samples = 4, 2**15
     extremes = np.abs(patch.values).argmax(axis=1)
@@ -78,7 +78,8 @@ def _top_harmonic(patch: Patch, negligible: float) -> float:
     return float((tail > negligible**2 * tail[:, -1:]).sum(axis=1).max() / cycles)
 
 
-def _decimate(fine: Floats, factor: int) -> Floats:
+def decimate(fine: Floats, factor: int) -> Floats:
+    """Filter out what lies above the lower rate's Nyquist, and keep every `factor`th sample."""
     if factor == 1:
         return fine
     length = len(fine) // factor

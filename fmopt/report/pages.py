@@ -37,7 +37,7 @@ def fit_page(
         sounds, recording.sample_rate_hz, target.f0_hz, metrics["harmonics"]
     )
     carriers = patch if isinstance(patch, Patch) else None
-    return _render(
+    return render_page(
         "fit.html",
         run=metrics,
         sounds=zip(sounds, (data_url("audio/wav", wav) for wav in wavs), pictures, strict=True),
@@ -55,7 +55,7 @@ def fit_page(
 def analysis_page(recording: Recording, target: Target, summary: dict[str, Any]) -> str:
     """Return the report of an analysis."""
     rate_hz, sounds = recording.sample_rate_hz, {"Recording": recording.samples}
-    return _render(
+    return render_page(
         "analysis.html",
         run=summary,
         sound=data_url("audio/wav", previews([recording.samples], rate_hz)[0]),
@@ -67,7 +67,7 @@ def analysis_page(recording: Recording, target: Target, summary: dict[str, Any])
 
 def landscape_page(summary: dict[str, Any], surface: str, histogram: str) -> str:
     """Return the report of a landscape, given its two plots."""
-    return _render("landscape.html", run=summary, surface=surface, histogram=histogram)
+    return render_page("landscape.html", run=summary, surface=surface, histogram=histogram)
 
 
 def sweep_page(
@@ -85,7 +85,7 @@ def sweep_page(
     if methods:
         plot = comparisons.error_by_size(methods[: len(COLOURS)])
         charts.append(("Error against patch size", plot, "Medians over the notes."))
-    return _render(
+    return render_page(
         "sweep.html", run=_heading(name), methods=methods, charts=charts, colours=COLOURS, **context
     )
 
@@ -93,7 +93,7 @@ def sweep_page(
 def tune_page(study: dict[str, Any]) -> str:
     """Return the report of a tuning study."""
     plot = comparisons.trials(study["complete"])
-    return _render(
+    return render_page(
         "tune.html", run=_heading(f"Tuning {study['optimizer']}"), study=study, trials=plot
     )
 
@@ -102,7 +102,8 @@ def _heading(title: str) -> dict[str, Any]:
     return {"input": title, "synthetic": False, "warnings": [], "versions": {"fmopt": __version__}}
 
 
-def _render(template: str, **context: Any) -> str:
+def render_page(template: str, **context: Any) -> str:
+    """Fill one of the templates."""
     return _environment().get_template(template).render(context)
 
 

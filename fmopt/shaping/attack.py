@@ -33,7 +33,9 @@ def sharpened(patch: Patch, recording: Recording) -> Patch:
     early = times_s <= added_s[-1]
     head = min(patch.n_samples, round((added_s[-1] + window_s) * rate_hz))
     played = play(replace(finer, n_samples=head, noise=None)).astype(float)
-    wanted, got = (rms_levels(s, rate_hz, times_s[early], window_s) for s in (recording.samples, played))
+    wanted, got = (
+        rms_levels(s, rate_hz, times_s[early], window_s) for s in (recording.samples, played)
+    )
     gains = np.ones(len(times_s))
     gains[early] = np.minimum(wanted / (got + 1e-30), MAX_GAIN)
     return replace(finer, weights=finer.weights * gains)

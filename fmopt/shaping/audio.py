@@ -64,7 +64,9 @@ class Audition:
     def losses(self, state: Tensor) -> Iterator[Tensor]:
         """Yield the loss `[candidate]` of each stretch of the note."""
         times_s, margin = self._patch.times_s, self._loss.margin
-        amplitudes = torch.cat([state[..., :1] * self.course.units[:, None, None], state[..., 1:]], -1)
+        amplitudes = torch.cat(
+            [state[..., :1] * self.course.units[:, None, None], state[..., 1:]], -1
+        )
         for start, stop, controls_s, phase, sounding in self._stretches:
             controls = resampled(amplitudes, times_s, controls_s).permute(3, 0, 2, 1)
             controls = controls.to(self._device, self._dtype)
@@ -92,9 +94,18 @@ class Audition:
         phase = fundamental_phase(pitch_hz, rate_hz * factor, wrap=self._wrap)
         controls_s = (places[0] + CONTROL_SAMPLES * np.arange(blocks + 1)) / rate_hz
         sample_s = places[::factor] / rate_hz
-        first_s, last_s = max(0, patch.times_s[0]), min(patch.times_s[-1], patch.n_samples / rate_hz)
+        first_s, last_s = (
+            max(0, patch.times_s[0]),
+            min(patch.times_s[-1], patch.n_samples / rate_hz),
+        )
         sounding = torch.from_numpy((sample_s >= first_s) & (sample_s < last_s))
-        return start, stop, controls_s, phase.to(self._dtype).to(self._device), sounding.to(self._device)
+        return (
+            start,
+            stop,
+            controls_s,
+            phase.to(self._dtype).to(self._device),
+            sounding.to(self._device),
+        )
 
     def _at_samples(self, track: Tensor) -> Tensor:
         count = CONTROL_SAMPLES * self._factor
@@ -160,7 +171,13 @@ def refined(
 
     try:
         size = shape.numel() + shared_scales.numel()
-        minimize(loss_and_gradient, np.zeros(size), jac=True, method="L-BFGS-B", options={"ftol": 0, "gtol": 0})
+        minimize(
+            loss_and_gradient,
+            np.zeros(size),
+            jac=True,
+            method="L-BFGS-B",
+            options={"ftol": 0, "gtol": 0},
+        )
     except StopIteration:
         pass
     return with_state(patch, course, best[0])
@@ -173,7 +190,9 @@ def _whitening(stage: Stage, patch: Patch, state: Tensor, *, moves: bool) -> tup
     is close to that on audio, and costs little.
     """
     times_s, width = patch.times_s, len(stage.family.unknowns)
-    course = replace(stage.course(times_s, stage.nearest_frames(times_s)), frames_s=times_s, stiffness=0)
+    course = replace(
+        stage.course(times_s, stage.nearest_frames(times_s)), frames_s=times_s, stiffness=0
+    )
     spans = torch.from_numpy(np.gradient(times_s) / FRAME_S).float()[:, None, None]
     curvature = course.model(state)[1][0] * spans
     diagonal = curvature.diagonal(dim1=1, dim2=2)

@@ -67,11 +67,17 @@ class Misfit:
         levels = np.linalg.norm(amplitudes, axis=0)
         scales = np.maximum(levels, levels.max() * 10 ** (-AUDIBLE_DB / 20))
         power = (amplitudes / scales).T ** 2
-        noise = 0 * power if noise_power is None else np.minimum(noise_power.T / scales[:, None] ** 2, power)
+        noise = (
+            0 * power
+            if noise_power is None
+            else np.minimum(noise_power.T / scales[:, None] ** 2, power)
+        )
         centres_hz = mel_spaced(LOW_HZ, HIGH_HZ, BANDS)
         of_partials = triangles(centres_hz, partials_hz)
         bands = power @ of_partials.T
-        floor = (bands.max(axis=1) * scales**2).max() * 10 ** (-FLOOR_DB / 10) / scales[:, None] ** 2
+        floor = (
+            (bands.max(axis=1) * scales**2).max() * 10 ** (-FLOOR_DB / 10) / scales[:, None] ** 2
+        )
         tonal = power - noise
         wanted = np.where(owners >= 0, tonal[:, owners], 0)
         parts = (
@@ -102,9 +108,13 @@ class Misfit:
         """
         misses, errors, power, gaps_db = self._terms(got)
         shares = self.per_db[:, None] / BANDS / (gaps_db.square() + SMALL_DB**2).sqrt()
-        band_slopes = (slopes * got[..., None, :]) @ self.bank.T * (2 * DB_PER_NEPER / power)[..., None, :]
+        band_slopes = (
+            (slopes * got[..., None, :]) @ self.bank.T * (2 * DB_PER_NEPER / power)[..., None, :]
+        )
         rows = torch.cat([slopes, band_slopes], dim=-1)
-        weighted = rows * torch.cat([1 / errors[..., None].expand_as(got), shares], dim=-1)[..., None, :]
+        weighted = (
+            rows * torch.cat([1 / errors[..., None].expand_as(got), shares], dim=-1)[..., None, :]
+        )
         gradient = (weighted * torch.cat([misses, gaps_db], dim=-1)[..., None, :]).sum(-1)
         return gradient, weighted @ rows.mT
 

@@ -35,7 +35,9 @@ def noise_layer(recording: Recording, partials: Partials, most_numbers: int | No
     above_db = 10 * np.log10(np.maximum(smooth / floor, 1))
 
     reduction = Reduction(breakpoints=count, measure="weights")
-    kept, _ = choose_breakpoints(above_db + FLOOR_DB, np.eye(bands), reduction, attack_end=0, seed=0)
+    kept, _ = choose_breakpoints(
+        above_db + FLOOR_DB, np.eye(bands), reduction, attack_end=0, seed=0
+    )
     fitted_db = np.linalg.lstsq(triangles(times_s[kept], times_s).T, above_db.T)[0].T
     levels_db = np.minimum(fitted_db, above_db.max(axis=1, keepdims=True)) + 10 * np.log10(floor)
     return Noise(times_s[kept], centres_hz, levels_db.round(1))

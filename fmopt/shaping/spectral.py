@@ -139,7 +139,9 @@ class SpectralLoss:
             wanted,
             self._placed(expected),
             floor=wanted.max() * 10 ** (-FLOOR_DB / 10),
-            per_error=self._placed(np.array([1 / scales, 0 * scales + frames * resolution.error_share])),
+            per_error=self._placed(
+                np.array([1 / scales, 0 * scales + frames * resolution.error_share])
+            ),
             per_db=self._placed(frames * resolution.gap_share * per_db * levels / scales),
         )
 

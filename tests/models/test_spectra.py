@@ -27,6 +27,12 @@ def feedback(c, beta):
     return c * k, 2 / (k * beta) * jv(k, k * beta)
 
 
+def ring(c, n, r, leak):
+    k = np.arange(1, 200)
+    side = (1 - abs(r)) * r ** (k - 1) / 2
+    return np.r_[c, c + k * n, c - k * n], np.r_[leak, side, side]
+
+
 # Each gives the lines' frequencies and amplitudes, before the negative ones fold back.
 SERIES = {
     "formant": lambda c, i: (c + ORDERS, jv(ORDERS, i)),
@@ -36,6 +42,7 @@ SERIES = {
     "double_modulator": lambda c, n1, n2, i1, i2: (c + P * n1 + Q * n2, jv(P, i1) * jv(Q, i2)),
     "nested": lambda c, n1, n2, i1, i2: (c + P * n1 + Q * n2, jv(P, i1) * jv(Q, P * i2)),
     "feedback": feedback,
+    "ring": ring,
 }
 
 
