@@ -62,6 +62,11 @@ def filter_coefficient(noise: Floats) -> float:
     return -float(_POLES[(responses @ spectrum / np.linalg.norm(responses, axis=1)).argmax()])
 
 
+def correlation(noise: Floats, other: Floats) -> float:
+    """Return the correlation of two noises that have a mean of 0, or 0 if one is nothing."""
+    return float(noise @ other / (np.linalg.norm(noise) * np.linalg.norm(other) or 1))
+
+
 def filtered(white: Floats, alpha: float) -> Floats:
     """Return `white` through that filter, with a mean of 0 and a deviation of 1."""
     response = 1 / (1 + alpha * np.exp(-2j * np.pi * np.fft.rfftfreq(len(white))[1:]))

@@ -1,5 +1,6 @@
 """Each partial's amplitude and frequency, once a period: measured from a sound, or played."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -70,16 +71,14 @@ def track(samples: Floats, rate_hz: int, target: Target) -> Tracks:
     return Tracks(periods.times_s[:-1], amplitudes, frequencies_hz, series, doubt)
 
 
-def additive(times_s: Floats, amplitudes: Floats, frequencies_hz: Floats, rate_hz: int) -> Floats:
-    """Play tracks `[partial, frame]` from time 0 to the last. What would alias is left out."""
+def additive(times_s: Floats, partials: Iterable[tuple[Floats, Floats]], rate_hz: int) -> Floats:
+    """Play amplitude and frequency tracks from time 0 to the last. What would alias is left out."""
     clock_s = np.arange(max(1, round(times_s[-1] * rate_hz))) / rate_hz
     sound = np.zeros(len(clock_s))
-    for k, (amplitude, hz) in enumerate(zip(amplitudes, frequencies_hz, strict=True)):
-        if (amplitude := amplitude * (np.abs(hz) < NYQUIST_SHARE * rate_hz)).any():
-            # Schroeder's phases keep the partials from all peaking together.
-            turns = np.interp(clock_s, times_s, hz / rate_hz).cumsum() + k * k / (
-                2 * len(amplitudes)
-            )
+    for k, (amplitudes, hz) in enumerate(partials):
+        if (amplitudes := amplitudes * (np.abs(hz) < NYQUIST_SHARE * rate_hz)).any():
+            # Phases that grow with the square keep the partials from all peaking together.
+            turns = np.interp(clock_s, times_s, hz / rate_hz).cumsum() + k * k / (2 * np.pi)
             angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
-            sound += np.interp(clock_s, times_s, amplitude) * np.sin(angles)
+            sound += np.interp(clock_s, times_s, amplitudes) * np.sin(angles)
     return sound

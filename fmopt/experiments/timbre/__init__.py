@@ -1,0 +1,1 @@
+"""`fmopt timbre`."""

@@ -1,0 +1,93 @@
+"""Class the recordings into four families, each note left out in turn, and then their resyntheses.
+
+A resynthesis is classed by the classifier that was made without its recording.
+"""
+
+import argparse
+import json
+import time
+import warnings
+
+import numpy as np
+from data import data_folder
+from tables import table
+
+import fmopt
+from fmopt.audio.collection import list_notes
+from fmopt.experiments.timbre.classify import labels_of
+from fmopt.experiments.timbre.inputs import Measured, Reader
+from fmopt.experiments.timbre.settings import READING
+from fmopt.timbre.classifier import left_out
+from fmopt.timbre.descriptors import describe
+from fmopt.timbre.mda import Mda
+
+KINDS = ("fm", "hla", "mda")
+
+
+def resynthesis(note: Measured, kind: str) -> np.ndarray:
+    """Return a note's default FM fit, or the sound of one of its timbre models."""
+    if kind == "fm":
+        return fmopt.fit(note.request.composed.input_path).audio
+    return (note.hla if kind == "hla" else Mda.of(note.hla)).sound()
+
+
+def describing_ms(note: Measured) -> float:
+    """Return the processor time that one sound's descriptors take."""
+    recording, started = note.request.recording, time.process_time()
+    describe(recording.samples, recording.sample_rate_hz, note.request.target)
+    return 1000 * (time.process_time() - started)
+
+
+def study(kinds: list[str]) -> dict:
+    """Return the figures."""
+    entries, read = list_notes([data_folder() / "notes" / "index.csv"]), Reader(READING)
+    families, classes = np.unique(labels_of(entries, "family"), return_inverse=True)
+    notes = [read(entry.path) for entry in entries]
+    features = np.array([list(note.features.values()) for note in notes])
+    folds = list(left_out(features, classes))
+
+    def classed(rows: np.ndarray) -> np.ndarray:
+        return np.array([fold.predict(row[None])[0] for fold, row in zip(folds, rows, strict=True)])
+
+    predicted, confusion = classed(features), np.zeros((len(families),) * 2, int)
+    np.add.at(confusion, (classes, predicted), 1)
+    figures = {
+        "family_accuracy": float(np.mean(predicted == classes)),
+        "notes": len(notes),
+        "families": families.tolist(),
+        "confusion": confusion.tolist(),
+        "descriptors_median_ms": float(np.median([describing_ms(note) for note in notes])),
+        "resynthesis": {},
+    }
+    for kind in kinds:
+        sounds = ((resynthesis(note, kind), note.hla.sample_rate_hz) for note in notes)
+        again = classed(np.array([list(read(*sound).features.values()) for sound in sounds]))
+        figures["resynthesis"][kind] = {
+            "classed_like_recording": float(np.mean(again == predicted)),
+            "family_accuracy": float(np.mean(again == classes)),
+        }
+    if "fm" in kinds:
+        figures["resynthesis_agreement"] = figures["resynthesis"]["fm"]["classed_like_recording"]
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    parser.add_argument("--kinds", nargs="*", choices=KINDS, default=KINDS, help="of resynthesis")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", fmopt.FmoptWarning)
+    figures = study(options.kinds)
+    if options.json:
+        print(json.dumps(figures))
+        return
+    print(f"family_accuracy {figures['family_accuracy']:.3f} on {figures['notes']} notes")
+    print(f"descriptors {figures['descriptors_median_ms']:.0f} ms a sound\n")
+    rows = zip(figures["families"], figures["confusion"], strict=True)
+    print(table(["Family", *figures["families"]], [[name, *row] for name, row in rows]))
+    shares = [[k, *(f"{v:.2f}" for v in each.values())] for k, each in figures["resynthesis"].items()]
+    print(table(["Resynthesis", "Classed like its recording", "In the right family"], shares))
+
+
+if __name__ == "__main__":
+    main()
