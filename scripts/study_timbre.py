@@ -85,7 +85,7 @@ def main() -> None:
     print(f"descriptors {figures['descriptors_median_ms']:.0f} ms a sound\n")
     rows = zip(figures["families"], figures["confusion"], strict=True)
     print(table(["Family", *figures["families"]], [[name, *row] for name, row in rows]))
-    shares = [[k, *(f"{v:.2f}" for v in each.values())] for k, each in figures["resynthesis"].items()]
+    shares = [[kind, *each.values()] for kind, each in figures["resynthesis"].items()]
     print(table(["Resynthesis", "Classed like its recording", "In the right family"], shares))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fmopt.audio.recording import Floats
 from fmopt.audio.write import previews
 from fmopt.report.chart import COLOURS, Axis, Chart, data_url
-from fmopt.report.pages import _heading, _render
+from fmopt.report.pages import _heading, render_page
 from fmopt.report.plots import RANGE_DB, spectrograms
 from fmopt.timbre.base import Timbre
 from fmopt.timbre.descriptors import Descriptors
@@ -45,7 +45,7 @@ def model_page(timbre: Timbre, result: Shown, inputs: list[Shown], config_yaml: 
         "synthetic": any(side.synthetic for side in inputs),
         "warnings": [warning for side in inputs for warning in side.warnings],
     }
-    return _render(
+    return render_page(
         "timbre.html",
         run=_heading(timbre.name) | remarks,
         timbre=timbre,
@@ -77,7 +77,7 @@ def classification_page(result: dict[str, Any]) -> str:
         sorted(part["loadings"], key=lambda name: -abs(part["loadings"][name]))[:4]
         for part in result["components"]
     ]
-    return _render(
+    return render_page(
         "classification.html",
         run=_heading(f"Classes by {result['label']}"),
         result=result,

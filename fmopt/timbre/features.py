@@ -3,7 +3,6 @@
 import numpy as np
 
 from fmopt.analysis.frames import within_db
-from fmopt.audio.recording import Floats
 from fmopt.timbre.mda import Mda
 from fmopt.timbre.tracks import Tracks
 
@@ -63,7 +62,7 @@ def _others(tracks: Tracks, mda: Mda) -> dict[str, float]:
         # A wooden body's resonances make neighbouring partials uneven; a bell's flare does not.
         "roughness": np.log(1 + np.abs(np.diff(mean_db, 2)).sum() / max(1, len(mean_db) - 2)),
         # How far the spectrum reaches past its centre.
-        "reach": np.log((1 + np.flatnonzero(mean >= _RANGE * mean.max())[-1]))
+        "reach": np.log(1 + np.flatnonzero(mean >= _RANGE * mean.max())[-1])
         - np.log(mda.spectrum.brightness),
         # A bow keeps the spectrum's shape moving.
         "flux": np.log(1e-4 + (np.median(changes) if len(changes) else 0)),

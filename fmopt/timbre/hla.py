@@ -116,7 +116,7 @@ class Hla(Timbre):
             return amplitudes, self.attributes["frequency_hz"][row] * (1 + jitter)
 
         heard = np.flatnonzero(self.attributes["frequency_hz"] < 1.05 * TOP_HZ)
-        return additive(times_s, map(partial, heard), self.sample_rate_hz)
+        return additive(times_s, map(partial, heard.tolist()), self.sample_rate_hz)
 
     def _noise(
         self, name: str, row: int, times_s: Floats, shared: Floats, random: np.random.Generator
@@ -189,7 +189,10 @@ def _partial(tracks: Tracks, k: int, times_s: Floats) -> tuple[dict[str, float],
     row |= zip((*LEVELS, *FORMS), (*envelope.levels, *envelope.forms), strict=True)
 
     def noises(span: slice) -> dict[str, Floats]:
-        both = noise.shimmer(amplitudes[span], clean[span]), noise.jitter(hz[span], amplitudes[span])
+        both = (
+            noise.shimmer(amplitudes[span], clean[span]),
+            noise.jitter(hz[span], amplitudes[span]),
+        )
         return {n: noise.aperiodic(v, tracks.frame_hz) for n, v in zip(NOISES, both, strict=True)}
 
     # A segment that is too short to show its noise takes that of the longest.

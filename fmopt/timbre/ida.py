@@ -15,7 +15,7 @@ BANDS = 15
 
 
 def band_of(f0_hz: float) -> int:
-    """Return a pitch's band, from 1 to 15. They cover 26.9 to 4871 Hz, and the ends take the rest."""
+    """Return a pitch's band. The 15 cover 26.9 to 4871 Hz, and the outer two take the rest."""
     return min(max(math.floor(2 * math.log2(f0_hz) - 8.5), 1), BANDS)
 
 

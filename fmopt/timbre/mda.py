@@ -35,7 +35,7 @@ Curves = dict[str, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Mda(Timbre):
-    """A note as its spectral envelope, and a curve over the `partials` for every other attribute."""
+    """A note as its spectral envelope, and a curve over the `partials` for each other value."""
 
     level = "mda"
 

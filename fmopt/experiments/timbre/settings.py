@@ -49,7 +49,7 @@ class TimbreSettings(Checked):
             return note_to_hz(self.pitch) if isinstance(self.pitch, str) else self.pitch
         except InputError:
             raise InputError(
-                f"pitch must be a name such as A4, C#3 or Bb1, or a number in Hz, not {self.pitch!r}"
+                f"pitch must be a name such as A4, C#3 or Bb1, or be in Hz, not {self.pitch!r}"
             ) from None
 
 
