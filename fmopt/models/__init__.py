@@ -7,6 +7,7 @@ from fmopt.models.double_modulator import DoubleModulator
 from fmopt.models.feedback import Feedback
 from fmopt.models.formant import Formant
 from fmopt.models.nested import Nested
+from fmopt.models.ring import Ring
 from fmopt.models.simple import Simple
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Model",
     "Nested",
     "Parameter",
+    "Ring",
     "Simple",
 ]
 
@@ -30,5 +32,6 @@ BUILT_IN: dict[str, type[Model]] = {
     "feedback": Feedback,
     "formant": Formant,
     "nested": Nested,
+    "ring": Ring,
     "simple": Simple,
 }
