@@ -3,10 +3,11 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
+from fmopt.analysis.modulation import find_modulation
 from fmopt.analysis.target import Target
 from fmopt.audio.recording import Floats
 from fmopt.checks import Between
@@ -14,15 +15,15 @@ from fmopt.fitters.base import Fitted, Task
 from fmopt.models.base import MAX_CARRIERS
 from fmopt.patch.base import Header
 from fmopt.patch.baselines.base import MAX_PARTIALS, BaselinePatch, Timing
-from fmopt.patch.envelopes import QUIETEST, Positions, choose_breakpoints, thin_contour
+from fmopt.patch.envelopes import QUIETEST, Positions, choose_breakpoints
 from fmopt.patch.file import as_stored
+from fmopt.patch.timing import silent_margins, thinned_contour, times_with_margins
+from fmopt.patch.vibrato import Vibrato
 from fmopt.progress import Progress
 
 Carriers = Annotated[int, Between(1, MAX_CARRIERS)]
 FloorDb = Annotated[float, Between(0, 200)]
 Iterations = Annotated[int, Between(0, 100_000)]
-
-CONTOUR_TOLERANCE_CENTS = 1.0
 
 
 def strong_first(target: Target, floor_db: float) -> Positions:
@@ -59,8 +60,7 @@ class Breakpoints:
     @classmethod
     def choose(cls, task: Task, tracks: Floats) -> "Breakpoints":
         """Choose them for `tracks` `[row, frame]`, the weights of orthonormal spectra."""
-        first_s, last_s = task.target.times_s[[0, -1]]
-        margins = int(first_s > 0), int(last_s < task.recording.seconds)
+        margins = silent_margins(task.target, task.recording)
         kept, error = choose_breakpoints(
             np.pad(tracks, ((0, 0), margins)),
             np.eye(len(tracks)),
@@ -90,18 +90,18 @@ class Breakpoints:
         )
 
     def timing(self) -> Timing:
-        """Return the breakpoints' times, and the contour."""
+        """Return the breakpoints' times, the contour and its vibrato."""
         target = self.task.target
-        times_s = np.pad(target.times_s, self.margins, "reflect", reflect_type="odd")
-        cents = (1200 * np.log2(target.pitch_hz / target.f0_hz)).round(2)
-        points = thin_contour(target.times_s, cents, CONTOUR_TOLERANCE_CENTS)
+        (pitch_times_s, pitch_cents), modulation = thinned_contour(target), find_modulation(target)
         return Timing(
-            times_s=times_s[self.kept],
-            pitch_times_s=target.times_s[points],
-            pitch_cents=cents[points],
+            times_s=times_with_margins(target, self.margins)[self.kept],
+            pitch_times_s=pitch_times_s,
+            pitch_cents=pitch_cents,
+            vibrato=modulation and Vibrato(*modulation),
+            scales={},
         )
 
-    def fitted(self, patch: BaselinePatch, carriers: int, rows: Any = None) -> Fitted:
+    def fitted(self, patch: BaselinePatch, carriers: int, rows: Positions | None = None) -> Fitted:
         """Measure `patch`. Its partials stand for the target's `rows`; by default, the first."""
         target, patch = self.task.target, as_stored(patch)
         times_s, ratios, tracks = patch.partials(patch.f0_hz)

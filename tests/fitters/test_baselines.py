@@ -19,6 +19,7 @@ from fmopt.fitters.source_filter import SourceFilter
 from fmopt.fitters.waveshaping import Descent, Waveshaping
 from fmopt.fitters.wavetable import Wavetable
 from fmopt.patch.envelopes import Reduction
+from fmopt.patch.file import as_stored, from_json, to_json
 from fmopt.patch.play import play
 from fmopt.search.budget import Budget
 from tests.helpers import RATE, additive, reed, sine_amplitude
@@ -73,6 +74,17 @@ def test_additive_puts_a_partial_where_it_lies():
     stray = 0.03 * FADE * np.sin(2 * np.pi * 220 * 13.7 * TIMES)
     patch = Additive(4).fit(task_of(additive(220, [0.3, 0.2, 0.1]) + stray)).patch
     np.testing.assert_allclose(patch.ratios * patch.f0_hz / 220, [1, 2, 3, 13.7], rtol=0.002)
+
+
+def test_a_stored_baseline_knows_its_vibrato_and_can_lose_it():
+    task = task_of(reed(seconds=2, cents=lambda t: 30 * np.sin(2 * np.pi * 5.5 * t)))
+    stored = json.loads(to_json(Wavetable(1).fit(task).patch))
+    assert stored["vibrato"]["rate_hz"] == pytest.approx(5.5, abs=0.1)
+    stored["vibrato"]["scale"]["vibrato"] = 0
+    steady_hz = (
+        as_stored(from_json(json.dumps(stored))).carriers_for().pitch_at(np.linspace(0.5, 1.5, 200))
+    )
+    assert np.ptp(1200 * np.log2(steady_hz)) < 10
 
 
 def test_two_tables_make_a_crossfade_and_one_cannot():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from numpy.polynomial.chebyshev import chebinterpolate, poly2cheb
+from scipy.fft import dct
 from scipy.signal import hilbert, lfilter, welch
 
 import fmopt
@@ -16,6 +17,7 @@ from fmopt.models.spectrum import lines
 from fmopt.patch.baselines import AdditivePatch
 from fmopt.patch.baselines.source_filter import damping
 from fmopt.patch.baselines.waveshaping import shaped
+from fmopt.patch.modulation import retimed
 from fmopt.patch.patch import built_in_formula
 from fmopt.patch.play import play
 from tests.helpers import RATE
@@ -36,7 +38,7 @@ def present(amplitudes):
 def sines(ratios, amplitudes, seconds=1):
     return AdditivePatch(
         *("sines", "additive", 200, RATE, seconds * RATE),
-        *(np.array([0.0, seconds]), np.zeros(1), np.zeros(1)),
+        *(np.array([0.0, seconds]), np.zeros(1), np.zeros(1), None, {}),
         *(np.array(ratios), np.outer(amplitudes, [1, 1])),
     )
 
@@ -114,6 +116,22 @@ def test_the_asymmetric_curve_has_its_gain_for_small_signals():
 
     fundamental = shaped(chebinterpolate(curve, 40)[1:], np.array([1e-3]))[0, 0]
     assert fundamental / 1e-3 == pytest.approx(0.746, abs=5e-4)
+
+
+@pytest.mark.parametrize(("pitch", "stretch"), [(3 / 2, 2 / 3), (1, 1.7)])
+def test_pitch_and_duration_scale_as_asked(pitch, stretch):
+    """As by reading a table faster, and as by overlap-add. fmopt moves breakpoints instead."""
+    sound = play(retimed(sines([1], [0.5]).carriers_for(200 * pitch), [0, 1], [0, stretch]))
+    assert len(sound) == round(stretch * RATE)
+    assert np.abs(np.fft.rfft(sound)).argmax() / stretch == pytest.approx(200 * pitch)
+
+
+def test_a_transient_is_a_sinusoid_under_the_cosine_transform():
+    """fmopt has no transient model, but the cosine is one that it can analyse."""
+    count, at = 8000, 500
+    cosine = dct(np.eye(1, count, at)[0], norm="ortho")
+    cycles_per_sample = fmopt.analyze(cosine, sample_rate_hz=RATE).f0_hz / RATE
+    assert 2 * np.pi * cycles_per_sample == pytest.approx(np.pi * (2 * at + 1) / (2 * count), 2e-4)
 
 
 def test_two_partials_beat_at_their_difference():

@@ -10,7 +10,9 @@ from fmopt.audio.recording import Floats
 from fmopt.errors import InputError
 from fmopt.models.formula import Formula
 from fmopt.patch import fields
+from fmopt.patch.modulation import remodulated
 from fmopt.patch.patch import Derived, Patch
+from fmopt.patch.vibrato import Vibrato, scales_in
 
 SINE = Formula(("ratio", "offset"), (("mul", 1, 0), ("add", 3, 2), ("sin", 4)))
 
@@ -27,6 +29,8 @@ class Timing(TypedDict):
     times_s: Floats
     pitch_times_s: Floats
     pitch_cents: Floats
+    vibrato: Vibrato | None
+    scales: dict[str, float]
 
 
 class Partials(NamedTuple):
@@ -44,11 +48,17 @@ class Partials(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BaselinePatch(Derived):
-    """Tracks that run straight between breakpoints, and a contour, as `Patch` has them."""
+    """Tracks that run straight between breakpoints, and a contour, as `Patch` has them.
+
+    Attributes:
+        scales: What the file asks of its `vibrato` and `tremolo`. They act on the carriers.
+    """
 
     times_s: Floats
     pitch_times_s: Floats
     pitch_cents: Floats
+    vibrato: Vibrato | None
+    scales: dict[str, float]
 
     @property
     def size(self) -> int:
@@ -73,7 +83,7 @@ class BaselinePatch(Derived):
         lowest_hz = f0_hz * np.exp2(self.pitch_cents.min() / 1200)
         # What never comes below Nyquist would be computed only to be filtered out.
         kept = (ratios * lowest_hz < self.sample_rate_hz / 2) | (ratios == ratios.min())
-        return Patch(
+        carriers = Patch(
             name=self.name,
             model=self.kind,
             f0_hz=f0_hz,
@@ -85,16 +95,22 @@ class BaselinePatch(Derived):
             values=np.stack([ratios, self.offsets(ratios)], axis=-1)[kept, None],
             pitch_times_s=self.pitch_times_s,
             pitch_cents=self.pitch_cents,
+            vibrato=self.vibrato,
         )
+        return remodulated(carriers, **self.scales)
 
     def document(self) -> dict[str, Any]:
-        return {
+        document: dict[str, Any] = {
             "times_s": fields.rounded(self.times_s),
             "pitch": {
                 "times_s": fields.rounded(self.pitch_times_s),
                 "cents": fields.rounded(self.pitch_cents),
             },
         }
+        if self.vibrato:
+            document["vibrato"] = self.vibrato.document()
+            document["vibrato"]["scale"] |= self.scales
+        return document
 
 
 def check_count(count: int, most: int, what: str) -> None:
@@ -107,13 +123,18 @@ def check_count(count: int, most: int, what: str) -> None:
 
 
 def read_timing(document: Any) -> Timing:
-    """Read the breakpoints' times and the contour."""
+    """Read the breakpoints' times, the contour and its vibrato."""
     pitch = fields.field(document, "pitch", dict)
     for parent, key in ((document, "times_s"), (pitch, "times_s"), (pitch, "cents")):
         read_list(parent, key, MAX_TIMES)
-    pitch_times_s = fields.times(pitch)
-    cents = fields.track(pitch, "cents", 4800, len(pitch_times_s))
-    return Timing(times_s=fields.times(document), pitch_times_s=pitch_times_s, pitch_cents=cents)
+    pitch_times_s, vibrato = fields.times(pitch), document.get("vibrato")
+    return Timing(
+        times_s=fields.times(document),
+        pitch_times_s=pitch_times_s,
+        pitch_cents=fields.track(pitch, "cents", 4800, len(pitch_times_s)),
+        vibrato=None if vibrato is None else Vibrato.from_document(vibrato),
+        scales={} if vibrato is None else scales_in(vibrato),
+    )
 
 
 def read_list(parent: Any, key: str, most: int) -> list[Any]:
