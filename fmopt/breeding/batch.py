@@ -12,8 +12,7 @@ from fmopt.breeding.levels import listening_gain
 from fmopt.errors import InputError
 from fmopt.models.render import render
 from fmopt.patch.patch import Patch
-from fmopt.patch.play import _decimate as decimate
-from fmopt.patch.play import oversampling
+from fmopt.patch.play import decimate, oversampling
 
 MAX_OVERSAMPLING = 32
 # Samples times carriers in one step: few enough to stay in the processor's cache.

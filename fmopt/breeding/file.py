@@ -1,6 +1,7 @@
 """A generation's file. Each stands alone: it holds the family's settings too."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -64,7 +65,7 @@ def _sound(stored: Any, family: Family) -> Sound:
 
 
 def _numbers(
-    stored: Any, key: str, shapes: list[tuple[int, ...]], low: float, high: float
+    stored: Any, key: str, shapes: Sequence[tuple[int, ...]], low: float, high: float
 ) -> Floats:
     nested = field(stored, key, list)
     try:

@@ -21,7 +21,8 @@ def random_genes(family: Family, random: np.random.Generator) -> Genes:
     values = np.stack(list(map(_within, family.parameters, shares)), axis=-1)
     levels = random.uniform(0.1, 1, family.carriers)
     values[0, 0] = levels[0] = 1
-    peaks = np.exp(random.uniform(*np.log(PEAK_RANGES[family.envelope]), (family.carriers, 1)))
+    earliest, latest = PEAK_RANGES[family.envelope]
+    peaks = earliest * (latest / earliest) ** random.random((family.carriers, 1))
     return Genes(values[:, None], levels, peaks, random.random(family.carriers))
 
 
