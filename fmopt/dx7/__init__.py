@@ -1,0 +1,1 @@
+"""The Yamaha DX7, and the fitting of its voices. See docs/dx7.md."""

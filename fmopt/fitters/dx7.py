@@ -1,0 +1,65 @@
+"""`model=dx7`: a voice that a Yamaha DX7, or Dexed, can play."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from fmopt.dx7.fit import fit_voice
+from fmopt.dx7.scales import key_hz
+from fmopt.dx7.sysex import bank, display_name
+from fmopt.fitters.base import Fitted, Fitter, Task
+from fmopt.notes import nearest_note
+from fmopt.patch.dx7 import VoicePatch
+
+BANK_FILE = "voice.syx"
+
+
+@dataclass(frozen=True)
+class Dx7(Fitter):
+    """Searches the instrument's own settings.
+
+    Attributes:
+        tuning: The voice is as sharp or flat as the `recording`, or in `equal` temperament.
+    """
+
+    name: ClassVar[str] = "dx7"
+    files: ClassVar[tuple[str, ...]] = (BANK_FILE,)
+
+    tuning: Literal["recording", "equal"] = "recording"
+
+    def fit(self, task: Task) -> Fitted:
+        recording, target, in_tune = task.recording, task.target, self.tuning == "equal"
+        match = fit_voice(
+            recording, target, in_tune=in_tune, seed=task.seed, budget=task.budget, watch=task.watch
+        )
+        voice, key = match.voice, match.key
+        patch = VoicePatch(
+            name=recording.name,
+            model=self.name,
+            f0_hz=key_hz(key.note) if in_tune else target.f0_hz,
+            sample_rate_hz=recording.sample_rate_hz,
+            n_samples=len(recording.samples),
+            voice=voice,
+            midi_note=int(key.note),
+            velocity=key.velocity,
+            onset_seconds=match.onset_s,
+            hold_seconds=key.hold_s,
+            gain=match.gain,
+        )
+        ratios = " ".join(f"{operator.ratio:g}" for operator in voice.operators)
+        facts = {
+            "Voice": f"{display_name(patch.name)}: algorithm {voice.algorithm}, feedback "
+            f"{voice.feedback}, ratios {ratios}",
+            "Play": f"MIDI note {key.note} ({nearest_note(key_hz(key.note))}) at velocity "
+            f"{key.velocity}, held for {key.hold_s:.2f} s",
+        }
+        rows = len(target.amplitudes)
+        return Fitted(
+            patch,
+            np.pad(match.amplitudes, ((0, rows), (0, 0)))[:rows],
+            carriers=int(voice.wiring.carriers.sum()),
+            figures={"error": match.error, **patch.playing},
+            files={BANK_FILE: bank([(patch.name, voice)])},
+            facts=facts,
+        )
