@@ -1,0 +1,32 @@
+"""MIDI's keys and velocities."""
+
+import math
+from dataclasses import replace
+
+from fmopt.patch.patch import Patch
+
+# A patch of one note has its recording's level at this velocity.
+RECORDED_VELOCITY, MAX_VELOCITY = 100, 127
+
+
+def key_hz(key: int) -> float:
+    """Return the pitch of a MIDI note number."""
+    return float(440 * 2 ** ((key - 69) / 12))
+
+
+def nearest_key(hz: float) -> int:
+    """Return the MIDI note number nearest to `hz`."""
+    return round(69 + 12 * math.log2(hz / 440))
+
+
+def velocity_gain(velocity: int, recorded: int = RECORDED_VELOCITY) -> float:
+    """Return the factor on the amplitude: half the velocity is 12 dB less."""
+    return (velocity / recorded) ** 2
+
+
+def louder(patch: Patch, gain: float) -> Patch:
+    """Return the patch with its carriers and its noise scaled by `gain`."""
+    noise = patch.noise
+    if noise:
+        noise = replace(noise, levels_db=noise.levels_db + 20 * math.log10(gain))
+    return replace(patch, weights=patch.weights * gain, noise=noise)

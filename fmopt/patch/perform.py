@@ -1,0 +1,131 @@
+"""Playing any patch at another pitch, length or velocity."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fmopt.errors import InputError
+from fmopt.patch.base import Playable, SelfPlaying
+from fmopt.patch.instrument import Instrument
+from fmopt.patch.keys import louder, velocity_gain
+from fmopt.patch.modulation import remodulated, retimed
+from fmopt.patch.patch import Derived, Patch
+from fmopt.patch.play import play
+from fmopt.patch.stages import SILENT_DB, Stages, find_stages
+
+Sound = NDArray[np.float32]
+
+# A recording may stop short, and a note that did so would click.
+DECLICK_S = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """A patch at one pitch and velocity. None stands for the patch's own.
+
+    Attributes:
+        vibrato: A factor on the depth of the patch's vibrato.
+        tremolo: The same for its tremolo.
+    """
+
+    patch: Playable
+    f0_hz: float | None = None
+    velocity: int | None = None
+    vibrato: float = 1
+    tremolo: float = 1
+
+    def __post_init__(self) -> None:
+        if isinstance(self.patch, SelfPlaying) and (self.vibrato, self.tremolo) != (1, 1):
+            raise InputError(
+                f"vibrato= and tremolo= cannot change a {self.patch.kind} patch, whose engine "
+                "makes its own; edit the voice's LFO, or fit another model"
+            )
+
+    def as_recorded(self) -> Sound:
+        """Play it with the recording's timing."""
+        if isinstance(self.patch, SelfPlaying):
+            return self.patch.sound(self.f0_hz, None, self.velocity)
+        return play(self._carriers())
+
+    def lasting(self, seconds: float) -> Sound:
+        """Play a note that starts at once, and whose release ends after exactly so long."""
+        rate_hz = self.patch.sample_rate_hz
+        if isinstance(self.patch, SelfPlaying):
+            whole = np.abs(next(self.held([seconds])))
+            end = np.flatnonzero(whole >= whole.max() * 10 ** (SILENT_DB / 20))[-1]
+            hold_s = seconds - float(np.clip(end / rate_hz - seconds, DECLICK_S, seconds / 2))
+        else:
+            stages = find_stages(self._carriers())
+            # A long ring is cut short before it takes over half of the note.
+            least_s = min(seconds / 2, stages.release_s - stages.onset_s)
+            hold_s = max(seconds - (stages.end_s - stages.release_s), least_s)
+        sound, length = next(self.held([hold_s])), round(seconds * rate_hz)
+        if len(sound) <= length + 1:
+            return np.pad(sound, (0, length))[:length]
+        return _closed(sound[:length], round((seconds - hold_s) / 2 * rate_hz))
+
+    def held(self, holds_s: Sequence[float]) -> Iterator[Sound]:
+        """Yield a note for each time that the key is held. Each starts at once, and is released.
+
+        A long one has its sustain stretched. Short ones share one rendering of the recorded note,
+        and leave it along the curve of its release, so nothing in them is hurried.
+        """
+        if isinstance(self.patch, SelfPlaying):
+            yield from (self.patch.sound(self.f0_hz, hold_s, self.velocity) for hold_s in holds_s)
+            return
+        patch = self._carriers()
+        stages, rate_hz = find_stages(patch), patch.sample_rate_hz
+        first, recorded_s = round(stages.onset_s * rate_hz), stages.release_s - stages.onset_s
+        if short_s := [hold_s for hold_s in holds_s if hold_s <= recorded_s]:
+            needed = round((stages.end_s - recorded_s + max(short_s)) * rate_hz) + 1
+            recorded = play(replace(patch, n_samples=needed))[first:]
+        for hold_s in holds_s:
+            if hold_s <= recorded_s:
+                sound = _released(recorded, stages, hold_s, rate_hz)
+            else:
+                old_s = np.array([0, stages.sustain_s, stages.release_s, stages.end_s])
+                new_s = old_s + (hold_s - recorded_s) * np.array([0, 0, 1, 1])
+                sound = play(retimed(patch, old_s, new_s))[first:]
+            yield _closed(sound, round(DECLICK_S * rate_hz))
+
+    def _carriers(self) -> Patch:
+        patch = carriers_at(self.patch, self.f0_hz, self.velocity)
+        if (self.vibrato, self.tremolo) == (1, 1):
+            return patch
+        return remodulated(patch, vibrato=self.vibrato, tremolo=self.tremolo)
+
+
+def hears_velocity(patch: Playable) -> bool:
+    """Whether velocity changes more than the patch's level."""
+    return isinstance(patch, Instrument | SelfPlaying)
+
+
+def carriers_at(patch: Playable, f0_hz: float | None, velocity: int | None) -> Patch:
+    """Return the carriers of a patch that has no engine of its own."""
+    if isinstance(patch, Instrument):
+        return patch.carriers_for(f0_hz, velocity)
+    if isinstance(patch, Derived):
+        carriers = patch.carriers_for(f0_hz)
+    else:
+        assert isinstance(patch, Patch)
+        carriers = replace(patch, f0_hz=f0_hz or patch.f0_hz)
+    return carriers if velocity is None else louder(carriers, velocity_gain(velocity))
+
+
+def _released(recorded: Sound, stages: Stages, hold_s: float, rate_hz: int) -> Sound:
+    sound = recorded[: round((hold_s + stages.end_s - stages.release_s) * rate_hz)].copy()
+    lifted = round(hold_s * rate_hz)
+    after_s = np.arange(len(sound) - lifted) / rate_hz
+    # Where the note reaches its own release, that fade is in the sound already.
+    own = stages.fade_at(after_s - (stages.release_s - stages.onset_s - hold_s))
+    sound[lifted:] *= stages.fade_at(after_s) / np.maximum(own, 1e-9)
+    return sound
+
+
+def _closed(sound: Sound, count: int) -> Sound:
+    """Fade out the last `count` samples, in place."""
+    end = sound[max(0, len(sound) - count) :]
+    end *= np.linspace(1, 0, len(end))
+    return sound

@@ -1,0 +1,115 @@
+import mido
+import numpy as np
+import pytest
+
+from fmopt import FmoptWarning, InputError
+from fmopt.audio.midi import read_notes
+from tests.playing import control, off, on, song, tempo
+
+TUNE = [mido.MetaMessage("key_signature", key="D"), on(60, 0), off(60, 250), on(62, 250, 80)]
+TUNE += [tempo(0.25, 500), control(64, 127, 600), on(62, 700, 0), control(64, 0, 1000)]
+NOTES = [(0, 0.25, 60, 100), (0.25, 0.5, 62, 80)]
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "song.mid"
+
+
+def notes_in(path):
+    return [tuple(np.round(note, 6).tolist()) for note in read_notes(path)]
+
+
+def test_times_agree_with_midos_own_clock(path):
+    random = np.random.default_rng(0)
+    tempi = [tempo(random.uniform(0.2, 1), int(tick)) for tick in random.integers(0, 9000, 20)]
+    keys = [on(key, int(random.integers(0, 9000))) for key in range(30, 90)]
+    messages = list(mido.MidiFile(song(path, tempi, keys, ticks_per_beat=96)))
+    times_s = np.cumsum([m.time for m in messages])[[m.type == "note_on" for m in messages]]
+    assert [note.start_s for note in read_notes(path)] == pytest.approx(times_s)
+
+
+@pytest.mark.parametrize(
+    ("events", "holds_s"),
+    [
+        ([on(60, 0), on(60, 100), off(60, 200), off(60, 500)], [0.2, 0.4]),
+        (
+            [control(64, 64, 0), on(60, 0), off(60, 10), on(60, 300), control(64, 63, 900)],
+            [0.3, 0.7],
+        ),
+        ([control(64, 127, 0, channel=1), on(60, 0), off(60, 100)], [0.1]),
+        ([on(60, 0), off(60, 100), control(64, 127, 101), off(61, 200)], [0.1]),
+        ([control(64, 127, 0), on(60, 0), control(123, 0, 100), control(121, 0, 400)], [0.4]),
+        ([control(64, 127, 0), on(60, 0), control(120, 0, 100)], [0.1]),
+        ([on(36, 0, channel=9), off(36, 0, channel=9)], [0]),
+    ],
+    ids=["overlap", "restruck", "channels", "late pedal", "reset", "sound off", "only drums"],
+)
+def test_keys_and_pedal(path, events, holds_s):
+    song(path, [*events, mido.MetaMessage("marker", time=1000)])
+    assert [note[1] for note in notes_in(path)] == holds_s
+
+
+def test_what_is_not_played_is_said(path):
+    song(path, [*TUNE, on(36, 0, channel=9), mido.Message("pitchwheel", pitch=99)])
+    with pytest.warns(FmoptWarning) as caught:
+        assert notes_in(path) == NOTES
+    assert ["drums" in str(caught[0].message), "bends" in str(caught[1].message)] == [True, True]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + data,
+        lambda data: data[:14] + b"XFIH\0\0\0\2ab" + data[14:],
+        lambda data: data + b"\x1a" * 100,
+        lambda data: data.replace(b"\xff\x59\x02\x02\x00", b"\xff\x59\x02\x20\xff"),
+    ],
+    ids=["riff", "unknown chunk", "padding", "impossible key"],
+)
+def test_files_as_programs_write_them(path, change):
+    data = song(path, TUNE).read_bytes()
+    assert change(data) != data
+    path.write_bytes(change(data))
+    assert notes_in(path) == NOTES
+
+
+def test_smpte_time_ignores_the_tempo(path):
+    song(path, TUNE, ticks_per_beat=-25 * 256 + 40)
+    assert notes_in(path)[1] == (0.25, 0.75, 62, 80)
+
+
+def test_files_that_cannot_be_played(path):
+    endless = b"MThd\0\0\0\6\0\0\0\1\0\x60MTrk\0\x10\0\0" + b"\xff" * 2**20
+    for make, cause in [
+        (lambda: path.write_bytes(b""), "not a MIDI file"),
+        (lambda: path.write_bytes(song(path, TUNE).read_bytes()[:-3]), "cut short"),
+        (lambda: path.write_bytes(endless), "never ends"),
+        (lambda: path.write_bytes(bytes(3 * 2**20)), "limit of 2 MB"),
+        (lambda: song(path, [tempo(1, 0)]), "no notes"),
+        (lambda: song(path, TUNE, TUNE, type=2), "type 2"),
+        (lambda: song(path, TUNE, ticks_per_beat=0), "header"),
+        (lambda: song(path, [on(60, 2**27)]), "60 minutes"),
+    ]:
+        make()
+        with pytest.raises(InputError, match=cause):
+            read_notes(path)
+
+
+@pytest.mark.filterwarnings("ignore::fmopt.FmoptWarning")
+def test_any_damage_gives_sound_notes_or_a_message(path):
+    extras = [mido.Message("sysex", data=[1, 2]), mido.MetaMessage("time_signature")]
+    data = song(path, TUNE, [*extras, mido.MetaMessage("smpte_offset"), *TUNE]).read_bytes()
+    random, refused = np.random.default_rng(0), 0
+    for _ in range(2000):
+        damaged = bytearray(data)
+        for at in random.integers(0, len(data) - 4, random.integers(1, 4)):
+            damaged[at : at + int(random.choice([1, 1, 1, 1, 0, 2]))] = random.bytes(1)
+        path.write_bytes(damaged)
+        try:
+            notes = np.array(read_notes(path))
+        except InputError as error:
+            refused += "song.mid" in str(error)
+        else:
+            assert (notes >= [0, 0, 0, 1]).all() and (notes <= [3600, 3600, 127, 127]).all()
+    assert 200 < refused < 1900
