@@ -6,9 +6,9 @@ import functools
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import hydra
 import yaml
@@ -29,11 +29,20 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel has the configs inside the package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 _BAD_CONFIG = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError)
+_INPUT_KEYS = ("input", "input_sha256", "input_dynamic")
+
+
+class Input(NamedTuple):
+    """One of an instrument's notes. An array has no `path`."""
+
+    path: str | None
+    sha256: str | None
+    dynamic: str | None
 
 
 @dataclass(frozen=True)
 class Composed:
-    """A resolved config, and the input that a saved one named.
+    """A resolved config, and the input that a saved one named: one file, or several `notes`.
 
     The input stays outside Hydra, which would read `${}` in a file's name as a reference.
     """
@@ -41,11 +50,14 @@ class Composed:
     config: Config
     input_path: str | None = None
     input_sha256: str | None = None
+    notes: tuple[Input, ...] = ()
 
     def to_yaml(self) -> str:
         """Return the text of `config.yaml`."""
-        header = {"format_version": FORMAT_VERSION, "input": self.input_path}
-        document = {**header, "input_sha256": self.input_sha256, **self.config}
+        inputs: Config = {"input": self.input_path, "input_sha256": self.input_sha256}
+        if self.notes:
+            inputs = dict(zip(_INPUT_KEYS, map(list, zip(*self.notes, strict=True)), strict=True))
+        document = {"format_version": FORMAT_VERSION, **inputs, **self.config}
         return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
 
 
@@ -81,7 +93,10 @@ def compose(
         for override in values:
             _check_key(override, base)
         ConfigStore.instance().store("fmopt_saved", base)
-        return Composed(load("fmopt_saved", values), stored.input_path, stored.input_sha256)
+        composed = replace(stored, config=load("fmopt_saved", values))
+    if composed.notes and composed.config.get("shared") is not True:
+        raise InputError(f"{saved} names several inputs; add shared=true, or leave only one")
+    return composed
 
 
 @contextlib.contextmanager
@@ -165,10 +180,23 @@ def _read_saved(path: Path, known: Config) -> Composed:
     if not isinstance(document, dict):
         raise InputError(f"{path} is not a config: it should hold lines such as 'seed: 1'")
     check_format_version(path, document.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-    source = [document.pop(key, None) for key in ("input", "input_sha256")]
+    paths, hashes, dynamics = (document.pop(key, None) for key in _INPUT_KEYS)
     for key in document:
         _check_key(str(key), known)
-    return Composed(document, *(None if value is None else str(value) for value in source))
+    if not isinstance(paths, list):
+        return Composed(document, _text(paths), _text(hashes))
+    columns = [paths, hashes or [None] * len(paths), dynamics or [None] * len(paths)]
+    if not paths or any(not isinstance(c, list) or len(c) != len(paths) for c in columns):
+        raise InputError(
+            f"{path}: input must list some files, and input_sha256 and input_dynamic one entry "
+            "for each; after changing the files, remove those two"
+        )
+    rows = zip(*columns, strict=True)
+    return Composed(document, notes=tuple(Input(*map(_text, row)) for row in rows))
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None else str(value)
 
 
 class _Loader(yaml.SafeLoader):
