@@ -56,4 +56,4 @@ def _amplitudes(recording: Recording, times_s: Floats, found_hz: Floats) -> Floa
         gaps_hz = np.abs(np.arange(power.shape[1]) * framer.bin_hz - found_hz[:, None])
         own = (gaps_hz == gaps_hz.min(axis=0)) & (gaps_hz < LOBE_BINS / window_s)
         runs.append(own @ power.T)
-    return np.concatenate(runs, axis=1).astype(float) ** 0.5
+    return np.asarray(np.sqrt(np.concatenate(runs, axis=1)), float)

@@ -23,8 +23,8 @@ MAX_UNMATCHED, MATCHED_SHARE = 0.04, 0.7
 LEAST_HARMONIC = 0.012
 # The whole note's length counts like this much relative error, when frames are merged.
 TIME_SPREAD = 0.5
-# A note decays if it is loudest near its start, and falls so far between these shares of it.
-DECAY_CHECKS, DECAY_OCTAVES = (0.1, 0.4, 0.7), 0.4
+# A note decays if it is loudest near its start, and falls so far over these shares of it.
+DECAY_CHECKS, DECAY_OCTAVES = (0.1, 0.4, 0.7), 1.0
 
 
 class Goal:
@@ -52,8 +52,8 @@ class Goal:
 
         heard_levels = self.levels[self.audible]
         early, middle, late = np.interp(DECAY_CHECKS, np.linspace(0, 1, heard), heard_levels)
-        falls = early - middle, middle - late
-        self.decays = bool(heard_levels.argmax() <= 0.2 * heard and min(falls) > DECAY_OCTAVES)
+        falls = early - middle > DECAY_OCTAVES / 2 and early - late > DECAY_OCTAVES
+        self.decays = bool(falls and heard_levels.argmax() <= 0.2 * heard)
 
         # The median passes over the noise of the attack and the tail.
         usual = np.median(self.spectra[self.audible], axis=0)

@@ -23,8 +23,8 @@ DETUNE_SIZE, DETUNE_FALL = 0.0029934, 0.3963
 
 # fmt: off
 _LOW_LEVELS = (
-    -126, -121, -117, -113, -109, -106, -103, -101, -99, -97, -95, -93, -91, -89, -87, -85, -84,
-    -83, -81, -80,
+    -127, -122, -118, -114, -110, -107, -104, -102, -100, -98, -96, -94, -92, -90, -88, -86, -85,
+    -84, -82, -81,
 )
 # For each pair of velocities, in 128ths of an octave for each step of sensitivity.
 VELOCITY_STEPS = (

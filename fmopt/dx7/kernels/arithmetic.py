@@ -16,7 +16,7 @@ from fmopt.objective.kernels.lanes import Lanes, LanesArray, maximum, minimum, p
 
 def _quartic(function: Callable[[Any], Any], low: float, high: float) -> tuple[float, ...]:
     fitted = Chebyshev.interpolate(function, 4, (low, high))
-    return tuple(fitted.convert(kind=Polynomial).coef.tolist())
+    return tuple(fitted.convert(kind=Polynomial).coef.astype(float).tolist())
 
 
 # The first two are in the square of the turns.

@@ -64,7 +64,7 @@ def find_corners(
         goal = max(output + scales.levels[settings[LEVELS + stage]], LOWEST)
         speed, wait = scales.speeds[settings[RATES + stage]], scales.waits[settings[RATES + stage]]
         if stage == 0 and settings[LEVELS] == 0:
-            count = _add_corner(corners, count, max(wait // 20, 1.0), goal)
+            count = _add_corner(corners, count, max(wait // 20, 1.0), level)
         elif goal == level:
             count = _add_corner(corners, count, tick + wait, goal)
         elif goal < level:
