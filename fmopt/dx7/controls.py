@@ -55,6 +55,11 @@ def carriers_of(voice: Voice) -> list[Operator]:
     return [o for o, heard in zip(voice.operators, voice.wiring.carriers, strict=True) if heard]
 
 
+def main_detune(voice: Voice) -> int:
+    """Return the detuning of the strongest carrier, which sets the pitch that is heard."""
+    return max(carriers_of(voice), key=lambda carrier: carrier.output).detune
+
+
 def note_seconds(voice: Voice, key: Key) -> float:
     """Return the time from the keystroke to the end of the release."""
     # The last two corners are the release.

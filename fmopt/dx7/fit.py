@@ -40,7 +40,7 @@ TREMOLO_WORTH = 0.03
 # So many are played and measured as audio, unless the note is long.
 AUDITIONS, AUDITION_S = 3, 20
 # Analysis blurs an attack, so the best onset may be a little off the fitted one.
-ONSET_SHIFTS_S = (0, -0.002, 0.002, -0.005, 0.005)
+ONSET_SHIFT_TICKS = (0, -1, 1, -3, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ def fit_voice(
         key = Key(note, round((hold_ticks((up - down) * TICK_S) - 0.5) * TICK_S, 5))
         voice = finished(_voice(voices, v, blank, bell is None), key.hold_s, decays=goal.decays)
         gain = goal.gain * 2 ** voices.playing[v, LIFT]
-        matches.append(ear.heard(voice, key, down * TICK_S, gain))
+        matches.append(ear.heard(voice, key, round(down), gain))
     return min(matches, key=lambda match: match.error)
 
 
@@ -134,7 +134,7 @@ class _Ear:
         self._recording, self._target, self.f0_hz = recording, target, f0_hz
         self.wanted = self._bands(recording.samples, target.times_s, target.pitch_hz)
 
-    def heard(self, voice: Voice, key: Key, onset_s: float, gain: float) -> Match:
+    def heard(self, voice: Voice, key: Key, onset_tick: int, gain: float) -> Match:
         """Play the voice, and adjust its onset and its gain."""
         rate_hz, target = self._recording.sample_rate_hz, self._target
         sound = render(voice, key, len(self._recording.samples), rate_hz)
@@ -142,8 +142,8 @@ class _Ear:
         wanted = self.wanted[:, target.audible]
         lengths = np.linalg.norm(wanted, axis=0) + 1e-9 * wanted.max()
 
-        def at(onset: int) -> Match:
-            delayed = np.pad(sound, (onset, 0))[: len(sound)]
+        def at(onset_s: float) -> Match:
+            delayed = np.pad(sound, (round(onset_s * rate_hz), 0))[: len(sound)]
             got = gain * self._bands(delayed, target.times_s, steady_hz)
             heard = got[:, target.audible]
             best = minimize_scalar(
@@ -151,11 +151,11 @@ class _Ear:
                 bounds=(0.5, 2),
                 options={"xatol": 1e-3},
             )
-            return Match(voice, key, onset / rate_hz, gain * best.x, best.fun, got * best.x)
+            return Match(voice, key, onset_s, gain * best.x, best.fun, got * best.x)
 
-        shifts_s = ONSET_SHIFTS_S if self._recording.seconds < AUDITION_S else (0,)
-        onsets = sorted({max(0, round((onset_s + shift_s) * rate_hz)) for shift_s in shifts_s})
-        return min(map(at, onsets), key=lambda match: match.error)
+        shifts = ONSET_SHIFT_TICKS if self._recording.seconds < AUDITION_S else (0,)
+        onsets_s = [(onset_tick + shift) * TICK_S for shift in shifts if onset_tick + shift >= 0]
+        return min(map(at, onsets_s), key=lambda match: match.error)
 
     def _bands(self, samples: Floats, times_s: Floats, pitch_hz: Floats) -> Floats:
         tracker = PartialTracker(samples, self._recording.sample_rate_hz, self._target.f0_hz)

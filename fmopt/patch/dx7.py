@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fmopt.audio.recording import MAX_SECONDS
 from fmopt.checks import Checked, SettingError
-from fmopt.dx7.controls import carriers_of, note_seconds
+from fmopt.dx7.controls import main_detune, note_seconds
 from fmopt.dx7.render import render
 from fmopt.dx7.scales import base_hz, note_of
 from fmopt.dx7.voice import Key, Lfo, Operator, Voice
@@ -84,9 +84,8 @@ class VoicePatch(SelfPlaying):
 
     def note_for(self, f0_hz: float) -> float:
         """Return the bent key that sounds at `f0_hz`, however the voice is tuned."""
-        detune = max(carriers_of(self.voice), key=lambda carrier: carrier.output).detune
         note = note_of(f0_hz)
-        return 2 * note - note_of(base_hz(self.voice, note, detune))
+        return 2 * note - note_of(base_hz(self.voice, note, main_detune(self.voice)))
 
     def document(self) -> dict[str, Any]:
         """Return the keys of `patch.json` that follow the header."""
