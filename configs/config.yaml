@@ -5,6 +5,7 @@ defaults:
   - loss: horner
   - refine: none
   - analysis: default
+  - motion: none
   - experiment: null
 
 seed: 0
@@ -17,6 +18,17 @@ f0: null # the same in Hz
 start: 0 # the excerpt to use, in seconds
 seconds: null
 shared: false # fit several notes with one set of carriers
+
+inharmonic: auto # true fits real ratios to free partials; false keeps to the harmonics
+tolerance: null # in place of model.carriers: the fewest that reach this error
+noise: false # add a layer of filtered noise
+attack: false # add finer breakpoints at the onset
+max_share: null # the most numbers in the patch, as a share of the additive analysis's
+per_db: 0.01 # what a gap of 1 dB in the weak partials adds to the error, after the search
+
+audio: # work on the rendered sound
+  steps: 0 # gradients of the spectral loss
+  candidates: 1 # how many of the best are rendered, for that loss to choose among
 
 budget: # with neither limit, the optimiser runs for its own generations
   evaluations: null

@@ -56,7 +56,7 @@ def noise_density(
     levels = uniform_filter1d(levels, round(max(0.005, 2 / spacing_hz) * rate_hz))
     levels = np.maximum(levels, 1e-3 * levels.max())
     levelled = in_gaps(samples / levels) * np.interp(steady_s, sample_s, levels) ** 2
-    return np.minimum(in_gaps(samples), levelled)
+    return np.asarray(np.minimum(in_gaps(samples), levelled))
 
 
 def _steadied(recording: Recording, times_s: Floats, bends: Floats) -> tuple[Floats, Floats]:
@@ -90,4 +90,4 @@ def _band_medians(power: np.ndarray, hz: Floats, clear: np.ndarray, centres_hz: 
         distances_hz = np.abs(hz[clear] - centre_hz)
         count = max(FEWEST_BINS, np.count_nonzero(distances_hz <= width_hz / 2))
         rows.append(np.median(power[:, clear[distances_hz.argsort()[:count]]], axis=1))
-    return np.array(rows, float) / math.log(2)
+    return np.asarray(np.array(rows, float) / math.log(2))

@@ -42,7 +42,7 @@ class PartialTracker:
         """Return `[harmonic, frame]`: the amplitude of a sinusoid with each band's power."""
         ratios = partial_ratios(self.harmonics, inharmonicity)
         runs = [
-            _band_sums(power, self._edges(pitch_hz[run], ratios))
+            band_sums(power, self._edges(pitch_hz[run], ratios))
             for run, power in self._framer.chunks(times_s)
         ]
         # Rounded as the sweeps' cache stores them, so that a cached note gives the same patch.
@@ -71,7 +71,7 @@ class PartialTracker:
         count = min(STRETCH_PARTIALS, self.harmonics)
         positions = np.arange(0.5, count + 0.5, 1 / 8)
         edges = pitch_hz[:, None] * (np.append(positions, count + 0.5) - 1 / 16)
-        spectrum = np.sqrt(_band_sums(power, edges / self._framer.bin_hz).sum(axis=0))
+        spectrum = np.sqrt(band_sums(power, edges / self._framer.bin_hz).sum(axis=0))
         numbers = partial_numbers(positions / _TUNINGS[:, None], _STRETCHES[:, None, None])
         scores = (np.cos((2 * np.pi * numbers).astype(np.float32)) * spectrum).sum(axis=-1)
         best = np.unravel_index(scores.argmax(), scores.shape)
@@ -100,10 +100,10 @@ class PartialTracker:
         edges = self._edges(pitch_hz, ratios)
         power = power[:, : int(edges.max()) + 2]
         hz = np.arange(power.shape[1]) * self._framer.bin_hz
-        return _band_sums(power, edges), _band_sums(power * hz, edges)
+        return band_sums(power, edges), band_sums(power * hz, edges)
 
 
-def _band_sums(values: NDArray[np.floating], edges: Floats) -> Floats:
+def band_sums(values: NDArray[np.floating], edges: Floats) -> Floats:
     """Sum `values` `[frame, bin]` between `edges` `[frame, band + 1]`, given in bins."""
     totals = np.zeros((len(values), values.shape[1] + 1))
     np.cumsum(values, axis=1, dtype=np.float64, out=totals[:, 1:])

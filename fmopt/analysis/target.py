@@ -16,6 +16,8 @@ HARMONIC_COUNTS = (8, 16, 24, 32, 48, 64, 96)
 # The mean amplitude that may lie above the matched harmonics, as a share of the frame's.
 MAX_UNMATCHED = 0.01
 STRONG_POWER = 0.98
+# A harmonic is audible if it comes this near to the strongest, in this share of the frames.
+HARMONIC_RANGE_DB, AUDIBLE_SHARE = 58, 0.3
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,14 @@ class Analysis(Checked):
         hop_s: Time between frames.
         frames: How many frames the search scores. Weights are then solved on all.
         placement: `even` over the audible frames, or Horner's half in the `attack`.
-        harmonics: How many to match: `auto`, Luo's `strong` ones, or a number.
+        harmonics: How many to match: `auto`, Luo's `strong` ones, all `audible`, or a number.
         method: Short-time spectra, or Jensen's linear time-frequency analysis.
     """
 
     hop_s: Annotated[float, Between(0.002, 0.025)] = 0.01
     frames: Annotated[int, Between(1, 1000)] = 20
     placement: Literal["even", "attack"] = "even"
-    harmonics: Literal["auto", "strong"] | Annotated[int, Between(1, 256)] = "auto"
+    harmonics: Literal["auto", "strong", "audible"] | Annotated[int, Between(1, 256)] = "auto"
     method: Literal["stft", "ltf"] = "stft"
 
 
@@ -97,6 +99,11 @@ def matched_harmonics(target: Target, analysis: Analysis) -> int:
     """Return how many harmonics get a sign and a target. Anything above counts as error."""
     if analysis.harmonics == "strong":
         return strong_harmonics(target)
+    if analysis.harmonics == "audible":
+        usual = np.quantile(target.amplitudes[:, target.audible], 1 - AUDIBLE_SHARE, axis=1)
+        heard = np.flatnonzero(usual > target.amplitudes.max() * 10 ** (-HARMONIC_RANGE_DB / 20))
+        enough_to_hear = (count for count in HARMONIC_COUNTS if count > heard.max(initial=0))
+        return min(next(enough_to_hear, HARMONIC_COUNTS[-1]), len(usual))
     if analysis.harmonics != "auto":
         return min(analysis.harmonics, len(target.amplitudes))
     power = target.amplitudes[:, target.audible] ** 2

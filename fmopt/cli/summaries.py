@@ -15,7 +15,7 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
     mel = "" if metrics["mel_db"] is None else f"; mel spectra {metrics['mel_db']:.1f} dB apart"
     stopped = ", then interrupted: this is the best so far" if metrics["interrupted"] else ""
     carriers = f"{metrics['carriers']} {metrics['model']} carrier" + "s" * (metrics["carriers"] > 1)
-    if metrics["optimizer"] == "own":
+    if metrics["optimizer"] == "own" and not metrics["inharmonic"]:
         carriers = metrics["model"]
     loud = f" (peak {metrics['peak']:.1f}: turn it down to play it)" if metrics["peak"] > 1 else ""
     return table(

@@ -1,6 +1,7 @@
 """From a search's best genes to a patch, and the figures that say how good it is."""
 
 import platform
+from dataclasses import replace
 from typing import Any
 
 import numba
@@ -10,11 +11,13 @@ from torch import Tensor
 
 import fmopt
 from fmopt.analysis.distance import audio_error, mel_db
+from fmopt.analysis.floor import fixed_spectra_floor
 from fmopt.analysis.formants import formant_harmonics
 from fmopt.analysis.modulation import find_modulation
 from fmopt.audio.recording import Floats
 from fmopt.experiments.request import Request
 from fmopt.fitters.base import Fitted
+from fmopt.models.formula import Formula
 from fmopt.objective.losses import FormantWeighted
 from fmopt.objective.space import Space
 from fmopt.objective.weights import Carriers, solve_weights
@@ -23,6 +26,27 @@ from fmopt.patch.file import as_stored
 from fmopt.patch.patch import Patch
 from fmopt.patch.timing import silent_margins, thinned_contour, times_with_margins
 from fmopt.patch.vibrato import Vibrato
+
+
+def blank_patch(request: Request, model: str, formula: Formula) -> Patch:
+    """Return a patch with the note's pitch, length and vibrato, and no carriers yet."""
+    recording, target = request.recording, request.target
+    pitch_times_s, pitch_cents = thinned_contour(target, request.allowance.contour_points)
+    modulation = find_modulation(target)
+    return Patch(
+        name=recording.name,
+        model=model,
+        f0_hz=target.f0_hz,
+        sample_rate_hz=recording.sample_rate_hz,
+        n_samples=len(recording.samples),
+        formula=formula,
+        times_s=np.zeros(1),
+        weights=np.zeros((0, 1)),
+        values=np.zeros((0, 1, len(formula.names))),
+        pitch_times_s=pitch_times_s,
+        pitch_cents=pitch_cents,
+        vibrato=modulation and Vibrato(*modulation),
+    )
 
 
 def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
@@ -44,23 +68,12 @@ def assemble(request: Request, space: Space, genes: Tensor) -> Fitted:
         attack_end=margins[0] + target.attack_end,
         seed=settings.seed,
     )
-    pitch_times_s, pitch_cents = thinned_contour(target)
-    modulation = find_modulation(target)
-    exact = Patch(
-        name=recording.name,
-        model=settings.model_name,
-        formula=space.formula,
-        f0_hz=target.f0_hz,
-        sample_rate_hz=recording.sample_rate_hz,
-        n_samples=len(recording.samples),
-        times_s=times_s[kept],
-        weights=envelopes[:, kept],
-        values=values.numpy()[:, None],
-        pitch_times_s=pitch_times_s,
-        pitch_cents=pitch_cents,
-        vibrato=modulation and Vibrato(*modulation),
+    blank = blank_patch(request, settings.model_name, space.formula)
+    patch = as_stored(
+        replace(
+            blank, times_s=times_s[kept], weights=envelopes[:, kept], values=values.numpy()[:, None]
+        )
     )
-    patch = as_stored(exact)
 
     played = torch.from_numpy(patch.weights_at(target.times_s.clip(*patch.times_s[[0, -1]])))
     fitted = (carriers.harmonics @ played).abs().numpy()
@@ -82,7 +95,10 @@ def match_figures(request: Request, fitted: Fitted) -> dict[str, Any]:
         "envelope_error": None,
         "breakpoints": None,
         "parameters": fitted.patch.size,
+        "additive_numbers": target.amplitudes.size,
+        "floor": fixed_spectra_floor(target, fitted.carriers),
         "harmonics": request.harmonics,
+        "inharmonic": False,
         "inharmonicity": target.inharmonicity,
         **_harmonic_figures(request, fitted.amplitudes, request.harmonics),
         **fitted.figures,

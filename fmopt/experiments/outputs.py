@@ -14,6 +14,7 @@ from fmopt.experiments.request import Request
 from fmopt.fitters.base import Fitted
 from fmopt.patch.base import Playable
 from fmopt.patch.file import to_json
+from fmopt.patch.patch import Patch
 from fmopt.patch.play import play
 from fmopt.report.pages import fit_page
 from fmopt.report.tensorboard import EVENTS_FILE, event_file
@@ -108,7 +109,7 @@ def finish(request: Request, match: Fitted, effort: Effort) -> Finished:
         "format_version": METRICS_VERSION,
         "model": match.patch.model,
         "carriers": match.carriers,
-        "optimizer": settings.optimizer_name,
+        "optimizer": "own" if effort.backend == "own" else settings.optimizer_name,
         "seed": settings.seed,
         **audio_figures(request, audio.astype(float)),
         **figures,
@@ -120,8 +121,19 @@ def finish(request: Request, match: Fitted, effort: Effort) -> Finished:
         "device": effort.device,
         "backend": effort.backend,
         **timbre_figures(request, audio.astype(float)),
-        "facts": match.facts,
+        "facts": match.facts | _layers(match.patch),
         **provenance(request),
     }
     history = effort.history or History.of_curve([effort.evaluations], [effort.seconds], [fitness])
     return Finished(request, match, audio, history, metrics)
+
+
+def _layers(patch: Playable) -> dict[str, str]:
+    """Describe what a patch holds beside its carriers."""
+    facts = {}
+    if isinstance(patch, Patch) and (found := patch.vibrato):
+        depths = f"±{found.depth_cents:.0f} cents and ±{found.tremolo_db:.1f} dB"
+        facts["Vibrato"] = f"{found.rate_hz:.1f} Hz, {depths}"
+    if isinstance(patch, Patch) and patch.noise:
+        facts["Noise"] = f"a layer of {len(patch.noise.centres_hz)} bands"
+    return facts

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from fmopt.analysis.free import Verdict, harmonicity
 from fmopt.analysis.ltf import remeasure
 from fmopt.analysis.note import analyse_note
 from fmopt.analysis.target import Target, matched_harmonics, search_frames, strong_harmonics
@@ -21,11 +22,12 @@ from fmopt.errors import FmoptWarning, InputError
 from fmopt.experiments.config import Composed, compose
 from fmopt.experiments.settings import Settings, build_settings
 from fmopt.files import PathName
-from fmopt.models import Band
+from fmopt.models import Band, Model
 from fmopt.objective.backends import make_objective
 from fmopt.objective.eager import Objective
 from fmopt.objective.problems import Problem
 from fmopt.objective.space import Space
+from fmopt.shaping.allowance import Allowance
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +42,40 @@ class Request:
     @cached_property
     def harmonics(self) -> int:
         """How many harmonics are matched."""
-        return matched_harmonics(self.target, self.settings.analysis)
+        analysis = self.settings.analysis
+        if analysis.harmonics == "auto" and self.settings.motion.method != "none":
+            analysis = replace(analysis, harmonics="audible")
+        return matched_harmonics(self.target, analysis)
+
+    @cached_property
+    def harmonicity(self) -> Verdict:
+        """Whether to fit the harmonics, free partials, or both ways."""
+        if self.settings.inharmonic == "auto":
+            return harmonicity(self.recording, self.target)
+        return "inharmonic" if self.settings.inharmonic else "harmonic"
+
+    @property
+    def allowance(self) -> Allowance:
+        """How many numbers the patch may hold."""
+        share = self.settings.max_share
+        return Allowance(None if share is None else int(share * self.target.amplitudes.size))
+
+    @property
+    def carriers(self) -> int:
+        """How many carriers a searched model gets."""
+        return self.allowance.carriers(self.settings.carriers or 1)
 
     @cached_property
     def space(self) -> Space:
         """The model's space for this note."""
-        harmonics = self.harmonics
-        return self.settings.space(Band(harmonics, min(harmonics, strong_harmonics(self.target))))
+        band = Band(self.harmonics, min(self.harmonics, strong_harmonics(self.target)))
+        return replace(self.settings.space(band), carriers=self.carriers)
+
+    def with_carriers(self, count: int) -> "Request":
+        """Return this request for a searched model with so many carriers."""
+        assert isinstance(self.settings.model, Model)
+        model = replace(self.settings.model, carriers=count)
+        return replace(self, settings=replace(self.settings, model=model))
 
     @cached_property
     def problem(self) -> Problem:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import hydra.utils
 import torch
@@ -22,6 +22,8 @@ from fmopt.search.base import Optimizer
 from fmopt.search.budget import Budget
 from fmopt.search.refinement import Refinement
 from fmopt.search.run import check_combination
+from fmopt.shaping.audio import AudioRefinement
+from fmopt.shaping.motion import Motion
 
 T = TypeVar("T")
 
@@ -67,6 +69,14 @@ class Settings(Checked):
     start: Annotated[float, Between(0, 1e7)]
     seconds: Annotated[float, Between(0, 1e7)] | None
     shared: bool
+    motion: Motion
+    audio: AudioRefinement
+    inharmonic: Literal["auto"] | bool
+    tolerance: Annotated[float, Between(1e-4, 1)] | None
+    noise: bool
+    attack: bool
+    max_share: Annotated[float, Between(1e-3, 100)] | None
+    per_db: Annotated[float, Between(0, 1)]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,9 +85,26 @@ class Settings(Checked):
         if self.given_hz is not None and not LOWEST_HZ <= self.given_hz <= HIGHEST_HZ:
             raise InputError(f"note={self.note} is outside {LOWEST_HZ} to {HIGHEST_HZ} Hz")
         find_device(self.device)
+        if isinstance(self.model, Fitter) or self.shared:
+            asked = self.shaping_keys + ["tolerance"] * bool(self.tolerance)
+            if asked := asked + ["inharmonic"] * (self.inharmonic is True):
+                chosen = "shared=true" if self.shared else f"model={self.model_name}"
+                raise InputError(f"{asked[0]} does not apply to {chosen}; leave one of them out")
         if isinstance(self.model, Model):
             # Faults in the model, or in the combination, show with any note.
             check_combination(self.optimizer, self.refine, self.space(Band(8, 8)))
+
+    @property
+    def shaping_keys(self) -> list[str]:
+        """The settings in use that need work after the search."""
+        in_use = {
+            "motion": self.motion.method != "none",
+            "audio": self.audio != AudioRefinement(),
+            "noise": self.noise,
+            "attack": self.attack,
+            "max_share": self.max_share is not None,
+        }
+        return [key for key, used in in_use.items() if used]
 
     @property
     def given_hz(self) -> float | None:
@@ -140,6 +167,8 @@ def build_settings(config: Config) -> Settings:
         "budget": Budget,
         "envelope": Reduction,
         "landscape": LandscapeAxes,
+        "motion": Motion,
+        "audio": AudioRefinement,
     }
     built = {name: build_part(kind, config, name) for name, kind in groups.items()}
     return _build(Settings, config | built, "")

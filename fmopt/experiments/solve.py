@@ -1,63 +1,46 @@
 """One note, from its analysis to a finished fit, by whichever method its settings choose."""
 
-import math
-import time
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
-from fmopt.experiments.assemble import assemble
+from fmopt.errors import FmoptWarning
+from fmopt.experiments.assemble import assemble, audio_figures
+from fmopt.experiments.candidates import KEPT_A_SEARCH, Candidates, search_note
+from fmopt.experiments.journal import Journal
 from fmopt.experiments.outputs import Effort, Finished, finish
-from fmopt.experiments.request import Request, objective_for
-from fmopt.fitters.base import Fitter, Task
+from fmopt.experiments.request import Request
+from fmopt.experiments.shaped_fits import fit_free_partials, shape_candidates
+from fmopt.fitters.base import Fitted, Fitter, Task
+from fmopt.models.base import MAX_CARRIERS
 from fmopt.objective.eager import Objective
 from fmopt.patch.file import as_stored
-from fmopt.progress import Progress, Watch, unwatched
-from fmopt.search.budget import Search
-from fmopt.search.history import History
-from fmopt.search.run import Outcome, optimise
+from fmopt.patch.play import play
+from fmopt.progress import Watch, unwatched
+from fmopt.search.run import Outcome
 
-READ_EVERY_S = 0.02
+# What 1 dB in the mel spectra is worth, when a doubtful note has been fitted both ways.
+ERROR_PER_DB = 0.03
+
+
+class Attempt(NamedTuple):
+    """A fit, and the search behind it, if there was one."""
+
+    fitted: Fitted
+    found: Candidates | None = None
 
 
 def is_batched(request: Request) -> bool:
     """Whether one search, which other notes can share, is all that the request needs."""
-    return not isinstance(request.settings.model, Fitter)
-
-
-def solve(request: Request, watch: Watch = unwatched) -> Finished:
-    """Fit the request's note."""
-    if isinstance(request.settings.model, Fitter):
-        return _by_fitter(request, request.settings.model, watch)
-    objective = objective_for([request], request.space)
-    return after_search(request, objective, search_alone(request, objective, watch), watch)
-
-
-def search_alone(request: Request, objective: Objective, watch: Watch) -> Outcome:
-    """Search an objective of one problem, as the request's settings ask."""
-
-    read_s, best = -math.inf, math.inf
-
-    def report(search: Search) -> bool:
-        nonlocal read_s, best
-        # Reading the error waits for the device, so it is not done in every generation.
-        if search.seconds - read_s >= READ_EVERY_S:
-            read_s, best = search.seconds, float(search.best_errors.mean())
-        return watch(Progress("Searching", search.progress, search.evaluations, best))
-
     settings = request.settings
-    return optimise(
-        objective,
-        settings.optimizer,
-        [settings.seed],
-        budget=settings.budget,
-        refinement=settings.refine,
-        watch=report,
-    )
+    if isinstance(settings.model, Fitter) or settings.shaping_keys or settings.tolerance:
+        return False
+    return request.harmonicity == "harmonic"
 
 
-def after_search(
-    request: Request, objective: Objective, outcome: Outcome, watch: Watch = unwatched
-) -> Finished:
-    """Turn the `outcome` of one problem into a finished fit."""
+def after_search(request: Request, objective: Objective, outcome: Outcome) -> Finished:
+    """Finish a request that `is_batched`, given the `outcome` of its problem."""
     effort = Effort(
         history=outcome.history,
         fitness=float(outcome.errors[0]),
@@ -70,32 +53,39 @@ def after_search(
     return finish(request, assemble(request, objective.space, outcome.genes[0]), effort)
 
 
-class _Log:
-    """A watch that keeps what it is told, and passes it on."""
-
-    def __init__(self, watch: Watch) -> None:
-        self._watch, self._started = watch, time.perf_counter()
-        self._points: list[tuple[int, float, float]] = []
-        self._interrupted = False
-
-    def __call__(self, progress: Progress) -> bool:
-        seconds = time.perf_counter() - self._started
-        self._points.append((max(1, progress.evaluations), seconds, progress.best))
-        self._interrupted |= self._watch(progress)
-        return self._interrupted
-
-    def effort(self, device: str) -> Effort:
-        """Sum up the work so far."""
-        seconds = time.perf_counter() - self._started
-        if not self._points:
-            return Effort(None, None, 1, seconds, False, device, "own")
-        history = History.of_curve(*map(list, zip(*self._points, strict=True)))
-        evaluations, _, best = self._points[-1]
-        return Effort(history, best, evaluations, seconds, self._interrupted, device, "own")
+def solve(request: Request, watch: Watch = unwatched) -> Finished:
+    """Fit the request's note."""
+    settings, journal = request.settings, Journal(watch)
+    if is_batched(request):
+        alone = search_note(request, journal, searches=1, keep=1)
+        return after_search(request, alone.objective, alone.outcome)
+    if settings.tolerance:
+        fitted, found = _fewest_carriers(request, lambda each: _attempt(each, journal), journal)
+    else:
+        fitted, found = _attempt(request, journal)
+    if (most := request.allowance.numbers) is not None and fitted.patch.size > most:
+        _warn(f"the note is too short for max_share: the patch has over {most} numbers")
+    device = str(settings.torch_device)
+    if found is None:
+        return finish(request, fitted, journal.effort(device))
+    return finish(request, fitted, journal.effort(device, found.outcome, found.objective.backend))
 
 
-def _by_fitter(request: Request, fitter: Fitter, watch: Watch) -> Finished:
-    settings, log = request.settings, _Log(watch)
+def _attempt(request: Request, journal: Journal) -> Attempt:
+    settings = request.settings
+    if isinstance(settings.model, Fitter):
+        return Attempt(_by_fitter(request, settings.model, journal))
+    if request.harmonicity == "inharmonic":
+        return Attempt(fit_free_partials(request, journal))
+    harmonic = _by_search(request, journal)
+    if request.harmonicity == "harmonic" or journal.stopped:
+        return harmonic
+    free = Attempt(fit_free_partials(request, journal))
+    return min(harmonic, free, key=lambda attempt: _distance(request, attempt.fitted))
+
+
+def _by_fitter(request: Request, fitter: Fitter, journal: Journal) -> Fitted:
+    settings = request.settings
     task = Task(
         request.recording,
         request.target,
@@ -103,8 +93,54 @@ def _by_fitter(request: Request, fitter: Fitter, watch: Watch) -> Finished:
         settings.budget,
         settings.envelope,
         settings.torch_device,
-        log,
+        journal,
     )
     fitted = fitter.fit(task)
-    effort = log.effort(str(task.device))
-    return finish(request, replace(fitted, patch=as_stored(fitted.patch)), effort)
+    return replace(fitted, patch=as_stored(fitted.patch))
+
+
+def _by_search(request: Request, journal: Journal) -> Attempt:
+    settings = request.settings
+    searches, keep = 1, settings.audio.candidates
+    if settings.motion.method != "none":
+        searches, keep = settings.motion.searches, max(keep, KEPT_A_SEARCH)
+    found = search_note(request, journal, searches=searches, keep=keep)
+    if settings.shaping_keys:
+        return Attempt(shape_candidates(request, found, journal), found)
+    return Attempt(assemble(request, request.space, found.genes[0]), found)
+
+
+def _distance(request: Request, fitted: Fitted) -> float:
+    figures = audio_figures(request, play(fitted.patch).astype(float))
+    return float(figures["audio_error"] + ERROR_PER_DB * (figures["mel_db"] or 0))
+
+
+def _fewest_carriers(
+    request: Request, attempt: Callable[[Request], Attempt], journal: Journal
+) -> Attempt:
+    """Double the carriers until the tolerance is reached, then halve the gap to the last miss."""
+    tolerance, made = request.settings.tolerance, {}
+    missed, reached = 0, None
+    while (reached or MAX_CARRIERS + 1) - missed > 1 and not journal.stopped:
+        count = (missed + reached) // 2 if reached else min(max(1, 2 * missed), MAX_CARRIERS)
+        made[count] = attempt(request.with_carriers(count))
+        if made[count].fitted.figures["error"] <= tolerance:
+            reached = count
+        elif made[count].fitted.carriers < count:  # It has no use for more.
+            break
+        else:
+            missed = count
+    errors = {count: made[count].fitted.figures["error"] for count in sorted(made)}
+    count = reached or min(errors, key=errors.__getitem__)
+    fitted, found = made[count]
+    if reached:
+        fact = f"the fewest carriers found to reach {tolerance:.1%}"
+    else:
+        fact = f"{tolerance:.1%} was not reached; this came closest"
+        _warn(f"tolerance={tolerance} was not reached with up to {max(made)} carriers")
+    figures = fitted.figures | {"errors_by_carriers": errors}
+    return Attempt(replace(fitted, figures=figures, facts=fitted.facts | {"Size": fact}), found)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FmoptWarning, stacklevel=2)

@@ -86,7 +86,7 @@ def sweep_page(
         plot = comparisons.error_by_size(methods[: len(COLOURS)])
         charts.append(("Error against patch size", plot, "Medians over the notes."))
     return render_page(
-        "sweep.html", run=_heading(name), methods=methods, charts=charts, colours=COLOURS, **context
+        "sweep.html", run=heading(name), methods=methods, charts=charts, colours=COLOURS, **context
     )
 
 
@@ -94,11 +94,12 @@ def tune_page(study: dict[str, Any]) -> str:
     """Return the report of a tuning study."""
     plot = comparisons.trials(study["complete"])
     return render_page(
-        "tune.html", run=_heading(f"Tuning {study['optimizer']}"), study=study, trials=plot
+        "tune.html", run=heading(f"Tuning {study['optimizer']}"), study=study, trials=plot
     )
 
 
-def _heading(title: str) -> dict[str, Any]:
+def heading(title: str) -> dict[str, Any]:
+    """Return the `run` of a page that is not about one recording."""
     return {"input": title, "synthetic": False, "warnings": [], "versions": {"fmopt": __version__}}
 
 

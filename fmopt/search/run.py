@@ -85,10 +85,12 @@ def optimise(
     budget: Budget | None = None,
     refinement: Refinement | None = None,
     watch: Callable[[Search], bool] = lambda _: False,
+    collect: Callable[[Population], object] | None = None,
 ) -> Outcome:
     """Minimise each of the objective's problems, the one at `p` with `seeds[p]`.
 
-    `watch` is called after each generation, and stops the run by returning True.
+    `watch` is called after each generation, and stops the run by returning True. `collect` is
+    given each generation.
     """
     budget, refinement = budget or Budget(), refinement or Refinement()
     check_combination(optimizer, refinement, objective.space)
@@ -102,6 +104,8 @@ def optimise(
     with contextlib.suppress(BudgetSpentError):
         for last in generations(optimizer, search, refinement):
             recorder.record(last)
+            if collect:
+                collect(last)
             if stopped_early := watch(search):
                 break
     best = Population(search.best_genes, search.best_errors)

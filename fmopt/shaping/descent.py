@@ -143,7 +143,7 @@ def descend(
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Yield, after each step, each candidate's best state so far and its mean loss a frame.
 
-    Breakpoints marked in `held` stay as they are. Each of the others has its own damping, and
+    What `held` `[breakpoint, unknown]` marks stays. Each breakpoint has its own damping, and
     keeps or refuses its own step, so a hard frame in the attack does not hold back the rest.
     """
     family, unknowns = course.family, course.family.unknowns
@@ -154,7 +154,7 @@ def descend(
         gradient, own, tie = course.model(state)
         downhill = _stepped(state, unknowns, 1e-3 * gradient.sign())
         free = (family.bounded(downhill) == downhill)[..., unknowns].flatten(2)
-        free = free if held is None else free & ~held[:, None]
+        free = free if held is None else free & ~held
         own, tie = own * _outer(free, free), tie * _outer(free, free.roll(-1, 1))
         diagonal = _diagonal(own)
         diagonal += damping * (diagonal + 0.1 * diagonal.mean(-1, keepdim=True)) + 1e-6

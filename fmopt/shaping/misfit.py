@@ -14,6 +14,7 @@ from torch import Tensor
 
 from fmopt.analysis.bands import mel_spaced, triangles
 from fmopt.analysis.events import AUDIBLE_DB
+from fmopt.analysis.partial_set import Partials
 from fmopt.audio.recording import Floats
 
 BANDS, LOW_HZ, HIGH_HZ = 56, 20.0, 18_000.0
@@ -49,22 +50,21 @@ class Misfit:
     @classmethod
     def of(
         cls,
-        amplitudes: Floats,
-        partials_hz: Floats,
+        partials: Partials,
         lines_hz: Floats,
         owners: Any,
         *,
         per_db: float,
         noise_power: Floats | None = None,
     ) -> "Misfit":
-        """Prepare the loss for `amplitudes` `[partial, frame]`.
+        """Prepare the loss for a family whose lines are at `lines_hz`.
 
         Args:
             owners: `[line]`, the partial that each line stands for, or -1 if it is stray.
             noise_power: `[partial, frame]`, the part of each partial's power that is left to a
                 noise layer.
         """
-        levels = np.linalg.norm(amplitudes, axis=0)
+        amplitudes, levels = partials.amplitudes, partials.levels
         scales = np.maximum(levels, levels.max() * 10 ** (-AUDIBLE_DB / 20))
         power = (amplitudes / scales).T ** 2
         noise = (
@@ -73,7 +73,7 @@ class Misfit:
             else np.minimum(noise_power.T / scales[:, None] ** 2, power)
         )
         centres_hz = mel_spaced(LOW_HZ, HIGH_HZ, BANDS)
-        of_partials = triangles(centres_hz, partials_hz)
+        of_partials = triangles(centres_hz, partials.hz)
         bands = power @ of_partials.T
         floor = (
             (bands.max(axis=1) * scales**2).max() * 10 ** (-FLOOR_DB / 10) / scales[:, None] ** 2

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from fmopt.analysis.bands import triangles
 from fmopt.analysis.noise import noise_density
 from fmopt.analysis.partial_set import Partials
-from fmopt.analysis.bands import triangles
 from fmopt.audio.recording import Floats, Recording
 from fmopt.patch.envelopes import Reduction, choose_breakpoints
 from fmopt.patch.noise import Noise

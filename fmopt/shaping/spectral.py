@@ -53,6 +53,7 @@ class _View:
     wanted: Tensor
     noise: Tensor
     floor: Tensor
+    scales: Tensor
     per_error: Tensor
     per_db: Tensor
 
@@ -73,7 +74,7 @@ class SpectralLoss:
         device: torch.device,
     ) -> None:
         self._spectrogram = torchaudio_functional().spectrogram
-        self._device, self._rate_hz = device, recording.sample_rate_hz
+        self.device, self._rate_hz = device, recording.sample_rate_hz
         # The loudest band is near 1, whatever the recording's level.
         self._gain = 1 / float(partials.levels.max())
         samples = torch.from_numpy(recording.samples * self._gain).float().to(device)
@@ -96,11 +97,12 @@ class SpectralLoss:
             got = view.bank @ self._power(heard * self._gain, view.window, view.hop)
             got, wanted = got + view.noise[:, frames], view.wanted[:, frames]
             misses = (got + view.floor / 100).sqrt() - (wanted + view.floor / 100).sqrt()
-            scales = view.per_error[:, frames]
-            errors = ((misses * scales[0]).square().sum(-2) + SMALL_ERROR**2).sqrt()
+            errors = ((misses / view.scales[frames]).square().sum(-2) + SMALL_ERROR**2).sqrt()
             gaps_db = DB_PER_NEPER * ((got + view.floor) / (wanted + view.floor)).log()
             gaps_db = (gaps_db.square() + SMALL_DB**2).sqrt().mean(-2)
-            total = total + (errors * scales[1] + gaps_db * view.per_db[frames]).sum(-1)
+            total = total + (errors * view.per_error[frames] + gaps_db * view.per_db[frames]).sum(
+                -1
+            )
         return total
 
     def _power(self, samples: Tensor, window: Tensor, hop: int) -> Tensor:
@@ -119,7 +121,7 @@ class SpectralLoss:
     ) -> _View:
         window_s = max(resolution.least_s, resolution.periods / partials.spacing_hz)
         size = 2 * next_fast_len(max(4, round(window_s * self._rate_hz / 2)), real=True)
-        window, hop = torch.blackman_window(size, device=self._device), size // 4
+        window, hop = torch.blackman_window(size, device=self.device), size // 4
         hz = np.fft.rfftfreq(size, 1 / self._rate_hz)
         bank = _bank(resolution, hz, partials)
         padded = torch.nn.functional.pad(samples, (size // 2, size // 2))
@@ -139,14 +141,13 @@ class SpectralLoss:
             wanted,
             self._placed(expected),
             floor=wanted.max() * 10 ** (-FLOOR_DB / 10),
-            per_error=self._placed(
-                np.array([1 / scales, 0 * scales + frames * resolution.error_share])
-            ),
+            scales=self._placed(scales),
+            per_error=self._placed(np.full(len(scales), frames * resolution.error_share)),
             per_db=self._placed(frames * resolution.gap_share * per_db * levels / scales),
         )
 
     def _placed(self, array: Floats) -> Tensor:
-        return torch.from_numpy(array).float().to(self._device)
+        return torch.from_numpy(array).float().to(self.device)
 
 
 def _bank(resolution: Resolution, hz: Floats, partials: Partials) -> Floats:

@@ -75,11 +75,8 @@ def state_of(patch: Patch, course: Course) -> Tensor:
 
 
 def with_state(patch: Patch, course: Course, state: Tensor) -> Patch:
-    """Undo `state_of`, for one candidate's state. Parameters that did not change stay exact."""
+    """Undo `state_of`, for one candidate's state."""
     values = state[..., 1:].transpose(0, 1).double().numpy()
-    if values.shape[::2] == patch.values.shape[::2]:
-        first = patch.values[:, :1]
-        values = np.where(values == first.astype(np.float32), first, values)
     return replace(
         patch,
         times_s=course.times_s,

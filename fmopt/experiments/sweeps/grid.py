@@ -22,6 +22,14 @@ RUN_KEYS = ("cluster", "keep")
 # stored work resumes.
 LATER_DEFAULTS: Config = {
     "shared": False,
+    "inharmonic": "auto",
+    "tolerance": None,
+    "noise": False,
+    "attack": False,
+    "max_share": None,
+    "per_db": 0.01,
+    "audio": {"steps": 0, "candidates": 1},
+    "motion": {"method": "none", "steps": 20, "stiffness": 0.02, "searches": 4},
     "analysis": {"method": "stft"},
 }
 

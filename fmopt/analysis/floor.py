@@ -1,0 +1,26 @@
+"""The error that a few fixed spectra would leave, if they could have any shape at all."""
+
+import numpy as np
+
+from fmopt.analysis.frames import spread
+from fmopt.analysis.target import Target
+
+FRAMES, ROUNDS = 100, 4
+
+
+def fixed_spectra_floor(target: Target, count: int) -> float:
+    """Return the error of the best `count` spectra, mixed freely in each frame.
+
+    Singular vectors minimise the sum of squared errors. Reweighting each frame by its last error
+    turns that into the mean error, so this is an estimate of the floor and not a proof.
+    """
+    frames = np.unique(spread(np.flatnonzero(target.audible), FRAMES))
+    shapes = target.amplitudes[:, frames] / target.levels[frames]
+    if count >= min(shapes.shape):
+        return 0.0
+    shapes = np.linalg.qr(shapes).R  # The same distances, in fewer dimensions.
+    errors = np.ones(len(frames))
+    for _ in range(ROUNDS):
+        basis = np.linalg.eigh(shapes / (errors + 1e-4) @ shapes.T)[1][:, -count:]
+        errors = np.linalg.norm(shapes - basis @ (basis.T @ shapes), axis=0)
+    return float(errors.mean())

@@ -1,0 +1,64 @@
+"""Keeping track of a fit that has several stages."""
+
+import math
+import time
+from collections.abc import Callable
+
+from fmopt.experiments.outputs import Effort
+from fmopt.progress import Progress, Watch
+from fmopt.search.budget import Search
+from fmopt.search.history import History
+from fmopt.search.run import Outcome
+
+READ_EVERY_S = 0.02
+
+
+class Journal:
+    """Adds up a fit's cost, passes its progress on to `watch`, and remembers a request to stop."""
+
+    def __init__(self, watch: Watch) -> None:
+        self.stopped, self.evaluations = False, 0
+        self._watch, self._started = watch, time.perf_counter()
+        self._points: list[tuple[int, float, float]] = []
+
+    def __call__(self, progress: Progress) -> bool:
+        """Watch work that has no population. What it reports becomes the fitness curve."""
+        self._points.append((max(1, progress.evaluations), self._seconds(), progress.best))
+        self.evaluations = progress.evaluations
+        return self._tell(progress)
+
+    def of_search(self, stage: str) -> Callable[[Search], bool]:
+        """Return the `watch` for one `optimise`. Its evaluations count once they are added."""
+        read_s, best = -math.inf, math.inf
+
+        def watch(search: Search) -> bool:
+            nonlocal read_s, best
+            # Reading the error waits for the device, so it is not done in every generation.
+            if search.seconds - read_s >= READ_EVERY_S:
+                read_s, best = search.seconds, float(search.best_errors.mean())
+            spent = self.evaluations + search.evaluations
+            return self._tell(Progress(stage, search.progress, spent, best))
+
+        return watch
+
+    def of_steps(self, stage: str, steps: int) -> Callable[[int, float], bool]:
+        """Return a function that is told of each of a descent's `steps`, with its loss."""
+        return lambda step, loss: self(Progress(stage, step / steps, self.evaluations + 1, loss))
+
+    def effort(self, device: str, search: Outcome | None = None, backend: str = "own") -> Effort:
+        """Sum up the work so far. The curve and the fitness are the `search`'s, if any."""
+        history, fitness = None, None
+        if search is not None:
+            history, fitness = search.history, float(search.errors[0])
+        elif self._points:
+            history = History.of_curve(*map(list, zip(*self._points, strict=True)))
+            fitness = self._points[-1][2]
+        spent = max(1, self.evaluations)
+        return Effort(history, fitness, spent, self._seconds(), self.stopped, device, backend)
+
+    def _tell(self, progress: Progress) -> bool:
+        self.stopped |= self._watch(progress)
+        return self.stopped
+
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._started
