@@ -13,6 +13,8 @@ from data import data_folder
 from tables import table
 
 import fmopt
+from fmopt.analysis.distance import audio_error
+from fmopt.analysis.ltf import MARGIN
 from fmopt.audio.collection import list_notes
 from fmopt.experiments.timbre.classify import labels_of
 from fmopt.experiments.timbre.inputs import Measured, Reader
@@ -28,7 +30,11 @@ def resynthesis(note: Measured, kind: str) -> np.ndarray:
     """Return a note's default FM fit, or the sound of one of its timbre models."""
     if kind == "fm":
         return fmopt.fit(note.request.composed.input_path).audio
-    return (note.hla if kind == "hla" else Mda.of(note.hla)).sound()
+    sound = (note.hla if kind == "hla" else Mda.of(note.hla)).sound()
+    # A model leaves out the silence before its note.
+    target, rate_hz = note.request.target, note.hla.sample_rate_hz
+    lead = max(0, round((target.times_s[0] - MARGIN / target.pitch_hz[0]) * rate_hz))
+    return np.pad(sound, (lead, max(0, len(note.request.recording.samples) - lead - len(sound))))
 
 
 def describing_ms(note: Measured) -> float:
@@ -60,11 +66,14 @@ def study(kinds: list[str]) -> dict:
         "resynthesis": {},
     }
     for kind in kinds:
-        sounds = ((resynthesis(note, kind), note.hla.sample_rate_hz) for note in notes)
-        again = classed(np.array([list(read(*sound).features.values()) for sound in sounds]))
+        pairs = [(note.request, resynthesis(note, kind)) for note in notes]
+        heard = [read(sound, asked.recording.sample_rate_hz) for asked, sound in pairs]
+        again = classed(np.array([list(note.features.values()) for note in heard]))
+        errors = [audio_error(sound, asked.recording, asked.target) for asked, sound in pairs]
         figures["resynthesis"][kind] = {
             "classed_like_recording": float(np.mean(again == predicted)),
             "family_accuracy": float(np.mean(again == classes)),
+            "median_audio_error": float(np.median(errors)),
         }
     if "fm" in kinds:
         figures["resynthesis_agreement"] = figures["resynthesis"]["fm"]["classed_like_recording"]
@@ -86,7 +95,8 @@ def main() -> None:
     rows = zip(figures["families"], figures["confusion"], strict=True)
     print(table(["Family", *figures["families"]], [[name, *row] for name, row in rows]))
     shares = [[kind, *each.values()] for kind, each in figures["resynthesis"].items()]
-    print(table(["Resynthesis", "Classed like its recording", "In the right family"], shares))
+    header = ["Resynthesis", "Classed like its recording", "In the right family", "Audio error"]
+    print(f"\n{table(header, shares)}")
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ MARGIN = 2
 GUARD = 4
 # As many as a fit can match. The filters' cost grows with the cube of their number.
 MAX_HARMONICS = 256
-_OVERSAMPLING = 3
+_OVERSAMPLING, _STEPS, _RUN_FRAMES = 3, 4, 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +60,22 @@ class Periods:
         size = fast_size(2 * _OVERSAMPLING * len(spectrum))
         fine = np.fft.irfft(spectrum * np.float32(size / len(piece)), size)
 
-        length = 2 * math.ceil(band * pitch_hz.max() / pitch_hz.min()) + 2
+        length = 4 * math.ceil((band * pitch_hz.max() / pitch_hz.min() + 1) / 2)
         wanted = np.arange(round((len(frames) - 1 + 2 * REACH) * length) + 1, dtype=float)
         knots = (knots_s * rate_hz - first) * size / len(piece)
         positions = np.interp(wanted, (cycles + MARGIN + REACH) * length, knots)
         return cls(_cubic(fine, positions), length, np.interp(frames, cycles, knots_s), band)
 
-    def phasors(self, ratios: Floats) -> NDArray[np.complex64]:
+    def phasors(self, ratios: Floats, per_period: int = 1) -> NDArray[np.complex64]:
         """Return `[partial, frame]`: each partial's amplitude and phase.
 
         `ratios` are the partials' multiples of the pitch, and should go on up to `band`.
+        `per_period` may be 1, 2 or 4.
         """
-        kernels = filter_bank(ratios, self.length)
-        frames = torch.from_numpy(self.samples).unfold(0, kernels.shape[-1], self.length)
-        parts = kernels.flatten(0, 1).float() @ frames.contiguous().T
+        kernels = filter_bank(ratios, self.length).flatten(0, 1).float()
+        hop = self.length // per_period
+        frames = torch.from_numpy(self.samples).unfold(0, kernels.shape[-1], hop)
+        parts = torch.cat([kernels @ run.contiguous().T for run in frames.split(_RUN_FRAMES)], 1)
         return torch.complex(parts[: len(ratios)], -parts[len(ratios) :]).numpy()
 
 
@@ -103,14 +105,16 @@ def remeasure(recording: Recording, target: Target) -> Target:
     count = int(np.sum(ratios[:count] * target.pitch_hz.min() < recording.sample_rate_hz / 2))
     count = max(count, 1)
     periods = Periods.of(recording.samples, recording.sample_rate_hz, target, ratios[count - 1])
-    power = np.abs(periods.phasors(ratios[ratios < periods.band])[:count]).astype(float) ** 2
+    phasors = periods.phasors(ratios[ratios < periods.band], _STEPS)[:count]
 
-    # Each frame takes the mean power of the periods in its hop, or of one if that is longer.
-    places = np.interp(target.times_s, periods.times_s, np.arange(len(periods.times_s)) + 0.5)
+    # Each frame takes the mean power over its hop.
+    steps = _STEPS * np.arange(len(periods.times_s)) + 0.5
+    places = np.interp(target.times_s, periods.times_s, steps)
     widths = np.maximum(np.gradient(places) if len(places) > 1 else 1, 1)
-    edges, bounds = places + np.array([[-0.5], [0.5]]) * widths, np.arange(power.shape[1] + 1)
+    edges, bounds = places + np.array([[-0.5], [0.5]]) * widths, np.arange(phasors.shape[1] + 1)
     amplitudes = target.amplitudes.copy()
-    for row, energy in enumerate(np.pad(power, ((0, 0), (1, 0))).cumsum(axis=1)):
+    for row, partial in enumerate(phasors):
+        energy = np.r_[0, np.cumsum(np.abs(partial).astype(float) ** 2)]
         before, after = np.interp(edges, bounds, energy)
         amplitudes[row] = np.sqrt(np.maximum(after - before, 0) / widths)
     # Rounded as the sweeps' cache stores them, so that a cached note gives the same patch.

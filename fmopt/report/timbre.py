@@ -25,7 +25,6 @@ class Shown:
     hla: Hla
     sound: Floats
     descriptors: Descriptors
-    synthetic: bool = False
     warnings: tuple[str, ...] = ()
 
 
@@ -41,13 +40,10 @@ def model_page(timbre: Timbre, result: Shown, inputs: list[Shown], config_yaml: 
         (picture,) = spectrograms({name: side.sound}, rate_hz, side.hla.f0_hz, count)
         url = data_url("audio/wav", previews([side.sound, peak], rate_hz)[0])
         sounds.append((name if side is result else f"{name}: {side.hla.name}", url, picture))
-    remarks = {
-        "synthetic": any(side.synthetic for side in inputs),
-        "warnings": [warning for side in inputs for warning in side.warnings],
-    }
+    warnings = [warning for side in inputs for warning in side.warnings]
     return render_page(
         "timbre.html",
-        run=_heading(timbre.name) | remarks,
+        run=_heading(timbre.name) | {"warnings": warnings},
         timbre=timbre,
         hla=result.hla,
         sounds=sounds,
@@ -68,8 +64,8 @@ def classification_page(result: dict[str, Any]) -> str:
     )
     chart = Chart("The notes on their principal components", *axes)
     wrong = [note for note in notes if note["label"] not in ("", note["predicted"])]
-    for number, note in enumerate(wrong):
-        chart.ring(note["pc1"], note["pc2"], "" if number else "Ringed: classed wrongly")
+    for note in wrong:
+        chart.ring(note["pc1"], note["pc2"], "")
     for colour, label in enumerate(result["classes"]):
         own = [note for note in notes if (note["label"] or note["predicted"]) == label]
         chart.dots(_column(own, "pc1"), _column(own, "pc2"), colour=colour)

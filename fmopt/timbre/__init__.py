@@ -7,11 +7,13 @@ if TYPE_CHECKING:
     from fmopt.experiments.timbre.classify import classify
     from fmopt.experiments.timbre.model import model
     from fmopt.timbre.file import load, save
+    from fmopt.timbre.spectrum import brightness_wave
 
-__all__ = ["classify", "load", "model", "save"]
+__all__ = ["brightness_wave", "classify", "load", "model", "save"]
 
 # The twins of the command are built on this package, so they load on first use.
 _HOMES = {
+    "brightness_wave": "timbre.spectrum",
     "classify": "experiments.timbre.classify",
     "load": "timbre.file",
     "model": "experiments.timbre.model",

@@ -145,9 +145,9 @@ def _noises(tracks: Tracks, envelope: Envelope) -> Findings:
     for row in strongest:
         amplitudes = tracks.amplitudes[row, sustain]
         both = (
-            noise.shimmer(amplitudes, best_curve(amplitudes)),
-            noise.jitter(tracks.frequencies_hz[row, sustain], amplitudes),
+            noise.shimmer(amplitudes, best_curve(amplitudes), tracks.frame_hz),
+            noise.jitter(tracks.frequencies_hz[row, sustain], amplitudes, tracks.frame_hz),
         )
-        deviations.append([noise.aperiodic(each, tracks.frame_hz).std() for each in both])
+        deviations.append([each.std() for each in both])
     shimmer, jitter = np.average(deviations, axis=0, weights=powers[strongest])
     return {"shimmer": shimmer, "jitter": jitter}

@@ -189,11 +189,10 @@ def _partial(tracks: Tracks, k: int, times_s: Floats) -> tuple[dict[str, float],
     row |= zip((*LEVELS, *FORMS), (*envelope.levels, *envelope.forms), strict=True)
 
     def noises(span: slice) -> dict[str, Floats]:
-        both = (
-            noise.shimmer(amplitudes[span], clean[span]),
-            noise.jitter(hz[span], amplitudes[span]),
-        )
-        return {n: noise.aperiodic(v, tracks.frame_hz) for n, v in zip(NOISES, both, strict=True)}
+        return {
+            "shimmer": noise.shimmer(amplitudes[span], clean[span], tracks.frame_hz),
+            "jitter": noise.jitter(hz[span], amplitudes[span], tracks.frame_hz),
+        }
 
     # A segment that is too short to show its noise takes that of the longest.
     spans = [slice(first + 1, last) for first, last in pairwise(envelope.frames)]

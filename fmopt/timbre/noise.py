@@ -12,45 +12,20 @@ _POLES = 1 - np.geomspace(1, 0.002, 60)
 _PADDING = 8
 
 
-def shimmer(amplitudes: Floats, clean: Floats) -> Floats:
+def shimmer(amplitudes: Floats, clean: Floats, frame_hz: float) -> Floats:
     """Return `(a - c) / c`, weighted by `c`, since the ratio is wild where `c` nears zero."""
-    return _centred(amplitudes - clean, clean)
+    return _irregular(amplitudes - clean, clean, frame_hz)
 
 
-def jitter(frequencies_hz: Floats, amplitudes: Floats) -> Floats:
+def jitter(frequencies_hz: Floats, amplitudes: Floats, frame_hz: float) -> Floats:
     """Return `(f - mean) / mean`, weighted by amplitude, since a faint partial has no frequency."""
     mean_hz = mean_frequency(frequencies_hz, amplitudes)
-    return _centred(amplitudes * (frequencies_hz / mean_hz - 1), amplitudes)
+    return _irregular(amplitudes * (frequencies_hz / mean_hz - 1), amplitudes, frame_hz)
 
 
 def mean_frequency(frequencies_hz: Floats, amplitudes: Floats) -> float:
     """Return the mean, weighted by power."""
     return float(np.average(frequencies_hz, weights=amplitudes**2 + 1e-300))
-
-
-def aperiodic(noise: Floats, frame_hz: float) -> Floats:
-    """Return `noise` without the sinusoids that stand out of its spectrum."""
-    count = len(noise)
-    size = 1 << (_PADDING * count - 1).bit_length()
-    bin_hz = frame_hz / size
-    low = int(max(PERIODIC_HZ[0], MIN_CYCLES * frame_hz / count) / bin_hz) + 1
-    high = int(min(PERIODIC_HZ[1], frame_hz / 4) / bin_hz)
-    for _ in range(MAX_PERIODIC if low < high else 0):
-        spectrum = np.abs(np.fft.rfft(noise, size))
-        peak = low + int(spectrum[low:high].argmax())
-        reach = max(peak // 2, 6 * size // count)
-        if spectrum[peak] <= PERIODIC_CLEARANCE * np.median(
-            spectrum[max(0, peak - reach) : peak + reach]
-        ):
-            break
-        below, here, above = spectrum[peak - 1 : peak + 2]
-        shift = (
-            0.5 * (below - above) / (below - 2 * here + above) if here > max(below, above) else 0
-        )
-        angles = 2 * np.pi * (peak + shift) / size * np.arange(count)
-        waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        noise = noise - waves @ np.linalg.solve(waves.T @ waves, waves.T @ noise)
-    return noise
 
 
 def filter_coefficient(noise: Floats) -> float:
@@ -74,6 +49,27 @@ def filtered(white: Floats, alpha: float) -> Floats:
     return np.asarray(noise / (noise.std() or 1))
 
 
-def _centred(deviations: Floats, weights: Floats) -> Floats:
-    scale = float(np.sqrt(np.mean(weights**2)))
-    return np.asarray((deviations - deviations.mean()) / scale if scale else 0 * deviations)
+def _irregular(weighted: Floats, weights: Floats, frame_hz: float) -> Floats:
+    """Scale the deviations, and remove their mean and the sinusoids that stand out of them."""
+    scale = float(np.sqrt(np.mean(weights**2))) or np.inf
+    noise, weights, count = (weighted - weighted.mean()) / scale, weights / scale, len(weights)
+    size = 1 << (_PADDING * count - 1).bit_length()
+    bin_hz = frame_hz / size
+    low = int(max(PERIODIC_HZ[0], MIN_CYCLES * frame_hz / count) / bin_hz) + 1
+    high = int(min(PERIODIC_HZ[1], frame_hz / 4) / bin_hz)
+    for _ in range(MAX_PERIODIC if low < high else 0):
+        spectrum = np.abs(np.fft.rfft(noise, size))
+        peak = low + int(spectrum[low:high].argmax())
+        reach = max(peak // 2, 6 * size // count)
+        if spectrum[peak] <= PERIODIC_CLEARANCE * np.median(
+            spectrum[max(0, peak - reach) : peak + reach]
+        ):
+            break
+        below, here, above = spectrum[peak - 1 : peak + 2]
+        shift = (
+            0.5 * (below - above) / (below - 2 * here + above) if here > max(below, above) else 0
+        )
+        angles = 2 * np.pi * (peak + shift) / size * np.arange(count)
+        waves = weights[:, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        noise = noise - waves @ np.linalg.solve(waves.T @ waves + 1e-9 * np.eye(2), waves.T @ noise)
+    return noise

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fmopt.audio.recording import Floats
+from fmopt.errors import InputError
 
 # The tail's odd gain, outward from 1 on alternate sides.
 _ODD_GAINS = np.exp([0, *(side * step for step in 0.05 * 1.3 ** np.arange(20) for side in (1, -1))])
@@ -110,7 +111,9 @@ def geometric_series(brightness: float, count: int) -> Floats:
 
 
 def brightness_wave(brightness: float, phase: Floats) -> Floats:
-    """The brightness creation function: that whole series, as cosines over pi, in closed form."""
+    """The brightness creation function: all of that series, as cosines over pi, in closed form."""
+    if not brightness >= 1:
+        raise InputError(f"brightness must be at least 1, which is a sine's, not {brightness!r}")
     ratio = 1 - 1 / brightness  # 1/B, which stays finite for a sine.
     return np.asarray((np.cos(phase) - ratio) / (1 + ratio**2 - 2 * ratio * np.cos(phase)) / np.pi)
 

@@ -37,7 +37,7 @@ class Reader:
         return Composed(compose([]).config | self.given)
 
     def __call__(self, source: Any, sample_rate_hz: int | None = None) -> Measured:
-        """Measure a path, an array, or None for the built-in tone."""
+        """Measure a sound file, or an array with its rate."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FmoptWarning)  # They are given below, with the name.
             request = prepare(source, sample_rate_hz, self._composed)

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +77,7 @@ def run_model(
     settings, reader = TimbreSettings.of(composed.config), Reader(composed.config)
     if settings.classify is not None:
         raise InputError("classify= makes no model; call fmopt.timbre.classify")
-    sources = sources or [composed.input_path]
+    sources = sources or [composed.input_path] * bool(composed.input_path)
     _check_count(sources, settings)
     inputs = [_read(source, sample_rate_hz, reader, settings, progress) for source in sources]
     timbre = from_json(to_json(_made(inputs, settings)))  # What is heard is what the file holds.
@@ -131,6 +131,8 @@ def _mda(timbre: Timbre) -> Mda:
 
 
 def _check_count(sources: Sequence[Any], settings: TimbreSettings) -> None:
+    if not sources:
+        raise InputError("timbre needs a note or a saved model: fmopt timbre note.wav level=mda")
     if settings.morph is not None and len(sources) != 2:
         raise InputError(f"morph= needs two inputs, not {len(sources)}")
     if settings.morph is None and settings.level != "ida" and len(sources) > 1:
@@ -183,8 +185,8 @@ def _shown(given: _Input, seed: int) -> Shown | None:
     if given.request is None:
         return _of_model(given.models[0], given.models[0].sound(seed))
     recording, descriptors = given.request.recording, recording_descriptors(given.request)
-    shown = Shown(given.models[0].hla(), recording.samples, descriptors)
-    return replace(shown, synthetic=recording.synthetic, warnings=given.request.target.warnings)
+    warned = given.request.target.warnings
+    return Shown(given.models[0].hla(), recording.samples, descriptors, warned)
 
 
 def _of_model(timbre: Timbre, sound: Floats) -> Shown:
