@@ -8,7 +8,7 @@ import numpy as np
 from fmopt.audio.recording import Floats
 from fmopt.audio.write import previews
 from fmopt.report.chart import COLOURS, Axis, Chart, data_url
-from fmopt.report.pages import _heading, render_page
+from fmopt.report.pages import heading, render_page
 from fmopt.report.plots import RANGE_DB, spectrograms
 from fmopt.timbre.base import Timbre
 from fmopt.timbre.descriptors import Descriptors
@@ -43,7 +43,7 @@ def model_page(timbre: Timbre, result: Shown, inputs: list[Shown], config_yaml: 
     warnings = [warning for side in inputs for warning in side.warnings]
     return render_page(
         "timbre.html",
-        run=_heading(timbre.name) | {"warnings": warnings},
+        run=heading(timbre.name) | {"warnings": warnings},
         timbre=timbre,
         hla=result.hla,
         sounds=sounds,
@@ -75,7 +75,7 @@ def classification_page(result: dict[str, Any]) -> str:
     ]
     return render_page(
         "classification.html",
-        run=_heading(f"Classes by {result['label']}"),
+        run=heading(f"Classes by {result['label']}"),
         result=result,
         wrong=wrong,
         chart=chart.svg(),
