@@ -72,4 +72,4 @@ def _irregular(weighted: Floats, weights: Floats, frame_hz: float) -> Floats:
         angles = 2 * np.pi * (peak + shift) / size * np.arange(count)
         waves = weights[:, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)
         noise = noise - waves @ np.linalg.solve(waves.T @ waves + 1e-9 * np.eye(2), waves.T @ noise)
-    return noise
+    return np.asarray(noise)
