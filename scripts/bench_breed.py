@@ -69,7 +69,7 @@ def rater_table(families: int) -> str:
     """Return the best sound's error by generation: medians over struck and sustained families."""
     shown, rows = (1, 2, 3, 5, GENERATIONS), []
     settings = [Family(envelope=("struck", "sustained")[s % 2], seed=s) for s in range(families)]
-    for name, listens in (("Nearest to the hidden sound", True), ("At random", False)):
+    for name, listens in (("To the nearest", True), ("At random", False)):
         best = np.array([rated_errors(each, listens=listens).min(axis=1) for each in settings])
         medians = [float(np.median(best[:, number - 1])) for number in shown]
         rows.append([name, *medians, f"{np.sum(best[:, -1] < best[:, 0] - 1e-3)} of {families}"])

@@ -17,7 +17,7 @@ FADE = 0.15
 def random_genes(family: Family, random: np.random.Generator) -> Genes:
     """Draw a sound. Its first carrier has full level and one frequency at the fundamental."""
     # Uniform genes nearly all buzz alike. One reach for the whole sound gives mellow ones too.
-    shares = random.uniform(0.15, 1) * random.random((len(family.parameters), family.carriers))
+    shares = random.uniform(0.35, 1) * random.random((len(family.parameters), family.carriers))
     values = np.stack(list(map(_within, family.parameters, shares)), axis=-1)
     levels = random.uniform(0.1, 1, family.carriers)
     values[0, 0] = levels[0] = 1

@@ -1,0 +1,1 @@
+"""The local page of `fmopt serve`: Match, Breed and Runs."""
