@@ -14,35 +14,38 @@ from typing import Any
 import numpy as np
 import torch
 
+from fmopt.analysis.partial_set import Partials
 from fmopt.analysis.target import search_frames, strong_harmonics
 from fmopt.audio.naming import read_name
 from fmopt.audio.write import float_wav, previews
 from fmopt.errors import InputError
+from fmopt.experiments.assemble import assemble
 from fmopt.experiments.config import Composed
 from fmopt.experiments.folder import Destination, safe_stem
 from fmopt.experiments.instrument_notes import read_notes, velocities_of
-from fmopt.experiments.outputs import Finished, Fit
+from fmopt.experiments.journal import Journal
+from fmopt.experiments.outputs import Finished, Fit, finish
 from fmopt.experiments.request import Request
 from fmopt.experiments.settings import Settings, build_settings
-from fmopt.experiments.solve import after_search, search_alone
 from fmopt.experiments.watch import deferred_interrupt, watcher
-from fmopt.fitters.base import Fitter
+from fmopt.fitters.base import Fitted, Fitter
 from fmopt.models import Band
 from fmopt.notes import nearest_note
 from fmopt.objective.backends import make_objective
 from fmopt.objective.eager import Objective
 from fmopt.objective.problems import Problem
-from fmopt.patch.file import to_json
+from fmopt.patch.file import as_stored, to_json
 from fmopt.patch.instrument import Instrument, Layer
 from fmopt.patch.patch import Patch
 from fmopt.patch.play import play
+from fmopt.progress import Watch
 from fmopt.report.instrument import Shown, instrument_page
 from fmopt.report.tensorboard import EVENTS_FILE, event_file
+from fmopt.search.run import optimise
+from fmopt.shaping.noise import noise_layer
 
 # The search's cost grows with its frames, so with many notes each gives fewer.
 MAX_FRAMES, FEWEST_FRAMES = 240, 3
-# These give a note carriers of its own unless they have these values.
-SHAREABLE = {"motion": "none", "tolerance": None, "inharmonic": False}
 OF_THE_RUN = (
     *("format_version", "model", "carriers", "optimizer", "seed", "fitness", "evaluations"),
     *("search_seconds", "seconds", "interrupted", "device", "backend", "synthetic", "versions"),
@@ -70,9 +73,8 @@ def fit_instrument(
     objective = _joint_objective(requests, settings)
     with deferred_interrupt() as stop:
         with watcher(stop, progress=progress) as watch:
-            outcome = search_alone(requests[0], objective, watch)
-        notes = [after_search(request, objective, outcome) for request in requests]
-        layers = [Layer(_carriers(n), v) for n, v in zip(notes, velocities, strict=True)]
+            notes = _fit_together(requests, objective, watch)
+        layers = [Layer(_carriers(n.match), v) for n, v in zip(notes, velocities, strict=True)]
         patch = Instrument.of(_name(requests), layers)
         audio = play(patch)
         metrics = _metrics(patch, notes, sounds) | {"peak": float(np.abs(audio).max())}
@@ -89,12 +91,30 @@ def _shareable_settings(composed: Composed) -> Settings:
             f"model={settings.model_name} has no carriers to share; use shared=true with a "
             "searched model, such as formant, or fit each note alone with sweep"
         )
-    if unmet := [
-        key for key, value in SHAREABLE.items() if composed.config.get(key, value) != value
-    ]:
-        wanted = " ".join(f"{key}={json.dumps(SHAREABLE[key]).strip(chr(34))}" for key in unmet)
-        raise InputError(f"shared=true keeps the same carriers in every note; add {wanted}")
     return settings
+
+
+def _fit_together(
+    requests: Sequence[Request], objective: Objective, watch: Watch
+) -> list[Finished]:
+    settings, journal = requests[0].settings, Journal(watch)
+    outcome = optimise(
+        objective,
+        settings.optimizer,
+        [settings.seed],
+        budget=settings.budget,
+        refinement=settings.refine,
+        watch=journal.of_search("Searching"),
+    )
+    journal.evaluations = outcome.evaluations
+    effort, notes = journal.effort(str(objective.device), outcome, objective.backend), []
+    for request in requests:
+        fitted = assemble(request, objective.space, outcome.genes[0])
+        if settings.noise:
+            noise = noise_layer(request.recording, Partials.of_harmonics(request.target), None)
+            fitted = replace(fitted, patch=as_stored(replace(_carriers(fitted), noise=noise)))
+        notes.append(finish(request, fitted, effort))
+    return notes
 
 
 def _joint_objective(requests: Sequence[Request], settings: Settings) -> Objective:
@@ -115,9 +135,9 @@ def _joint_objective(requests: Sequence[Request], settings: Settings) -> Objecti
     )
 
 
-def _carriers(note: Finished) -> Patch:
-    assert isinstance(note.match.patch, Patch)
-    return note.match.patch
+def _carriers(fitted: Fitted) -> Patch:
+    assert isinstance(fitted.patch, Patch)
+    return fitted.patch
 
 
 def _name(requests: Sequence[Request]) -> str:

@@ -1,18 +1,17 @@
 """Any patch as a Csound file, to play from a score or from MIDI."""
 
-import functools
-import importlib
 import math
 from typing import Any
 
-import jinja2
 import numpy as np
 
-from fmopt import __version__
+from fmopt.export import csound_dx7
 from fmopt.export.csound_tables import TAIL_S, cycles_before, tables_of
-from fmopt.export.csound_wave import comment, identifiers, statements
-from fmopt.patch.base import Playable, SelfPlaying
+from fmopt.export.csound_template import filled
+from fmopt.export.csound_wave import identifiers, statements
+from fmopt.patch.base import Playable
 from fmopt.patch.baselines.base import SINE
+from fmopt.patch.dx7 import VoicePatch
 from fmopt.patch.instrument import Instrument, Layer
 from fmopt.patch.perform import carriers_at
 from fmopt.patch.play import TRANSITION, play, top_harmonic
@@ -26,9 +25,8 @@ LOOP_SHARE = 0.5
 
 def csd(patch: Playable) -> str:
     """Return the text of a `.csd`. Run as it is, it plays the patch as `render` does."""
-    if isinstance(patch, SelfPlaying):
-        text: str = importlib.import_module("fmopt.export.csound_dx7").csd(patch)
-        return text
+    if isinstance(patch, VoicePatch):
+        return csound_dx7.csd(patch)
     instrument = patch
     if not isinstance(instrument, Instrument):
         instrument = Instrument.of(patch.name, [Layer(carriers_at(patch, None, None))])
@@ -41,8 +39,8 @@ def csd(patch: Playable) -> str:
     moving = np.flatnonzero(np.ptp(values, axis=1).any(axis=0)).tolist()
     variables = [("a" if column in moving else "k") + name for column, name in enumerate(names)]
     notes = [_note(instrument, layer, moving, block / rate_hz) for layer in instrument.layers]
-    return _template().render(
-        version=__version__,
+    return filled(
+        "carriers.csd",
         patch=patch,
         block=block,
         carriers=len(values),
@@ -83,17 +81,3 @@ def _note(
         ],
         "tables": tables_of(layer, moving),
     }
-
-
-@functools.cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fmopt.export"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters["comment"] = comment
-    environment.filters["numbers"] = lambda row: ", ".join(f"{x:.9g}" for x in np.ravel(row))
-    return environment.get_template("carriers.csd")

@@ -99,7 +99,9 @@ class Key:
 
 def hears_velocity(patch: Playable) -> bool:
     """Whether velocity changes more than the patch's level."""
-    return isinstance(patch, Instrument | SelfPlaying)
+    if isinstance(patch, Instrument):
+        return len({layer.key for layer in patch.layers}) < len(patch.layers)
+    return isinstance(patch, SelfPlaying)
 
 
 def carriers_at(patch: Playable, f0_hz: float | None, velocity: int | None) -> Patch:

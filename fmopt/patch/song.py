@@ -10,7 +10,7 @@ from fmopt.audio.midi import Note
 from fmopt.audio.recording import MAX_SECONDS
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.patch.base import Playable
-from fmopt.patch.keys import key_hz, velocity_gain
+from fmopt.patch.keys import RECORDED_VELOCITY, key_hz, velocity_gain
 from fmopt.patch.perform import Key, Sound, hears_velocity
 
 MAX_SAMPLES = 2**28
@@ -31,10 +31,11 @@ def play_song(
             f"{MAX_SAMPLES / rate_hz / 60:.0f} minutes; split it"
         )
     # Notes that sound alike are played once, and only one key's sound is held at a time.
-    alike: dict[tuple[int, int | None], dict[float, list[Note]]] = defaultdict(dict)
+    alike: dict[tuple[int, int], dict[float, list[Note]]] = defaultdict(dict)
+    by_velocity = hears_velocity(patch)
     for note in notes:
         hold_s = round(min(max(note.hold_s, SHORTEST_HOLD_S), MAX_SECONDS), 3)
-        velocity = note.velocity if hears_velocity(patch) else None
+        velocity = note.velocity if by_velocity else RECORDED_VELOCITY
         if key_hz(note.key) < rate_hz / 2:
             alike[note.key, velocity].setdefault(hold_s, []).append(note)
 
@@ -46,8 +47,7 @@ def play_song(
                 first = round(note.start_s * rate_hz)
                 if first + len(sound) > len(song):
                     song = np.pad(song, (0, first + len(sound) - len(song)))
-                gain = 1 if velocity else velocity_gain(note.velocity)
-                song[first : first + len(sound)] += gain * sound
+                song[first : first + len(sound)] += velocity_gain(note.velocity, velocity) * sound
     if (peak := float(max(song.max(), -song.min()))) > 1:
         song *= FULL_SCALE / peak
         message = f"the song is turned down by {20 * np.log10(peak / FULL_SCALE):.1f} dB to fit"

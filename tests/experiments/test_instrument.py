@@ -73,6 +73,12 @@ def test_a_shorter_neighbour_lasts_as_long_as_the_nearest_note():
     assert late == pytest.approx([0.3, 0.1], abs=1e-3)
 
 
+def test_a_song_plays_each_note_as_it_sounds_alone(tmp_path):
+    patch = instrument_of((220, 40, [0.1, 0], 1), (440, 100, [0.2, 0.4], 1))
+    sound = fmopt.render(patch, midi=song(tmp_path / "a.mid", [on(60, 0, 80), off(60, 1000)]))
+    assert harmonics(sound, 261.63) == pytest.approx([0.75 * 0.4 + 0.032, 0.064], abs=1e-3)
+
+
 def test_a_planted_instrument_is_recovered_and_plays_between_its_notes(run):
     metrics = json.loads((run / "metrics.json").read_text())
     assert {(n["note"], n["velocity"]) for n in metrics["notes"]} == {
@@ -125,7 +131,13 @@ def test_unmarked_notes_of_one_key_get_velocities_from_their_levels():
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [([], "needs the notes"), (["NOTES", "note=A3"], "one pitch"), (["none.wav"], "none.wav")],
+    [
+        ([], "needs the notes"),
+        (["NOTES", "note=A3"], "one pitch"),
+        (["none.wav"], "none.wav"),
+        (["NOTES", "model=dx7"], "no carriers to share"),
+        (["NOTES", "experiment=best"], "motion does not apply"),
+    ],
 )
 def test_bad_requests_are_explained(notes, tmp_path, capsys, words, cause):
     words = [word.replace("NOTES", str(notes)) for word in words]
