@@ -29,7 +29,7 @@ from fmopt.dx7.voice import Key, Operator, Voice
 from fmopt.progress import Watch
 from fmopt.search.budget import Budget
 
-EVALUATIONS = 600_000
+EVALUATIONS = 450_000
 # Six sines need little searching.
 BELL_SHARE = 0.2
 FINALISTS, FINAL_FRAMES, FINAL_STEPS = 16, 192, 6

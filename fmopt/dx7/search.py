@@ -7,6 +7,7 @@ import numpy as np
 from fmopt.dx7.descent import ALL_GENES
 from fmopt.dx7.drafts import Drafts, Integers
 from fmopt.dx7.goal import Goal
+from fmopt.dx7.kernels.envelope import SILENCE
 from fmopt.dx7.kernels.layout import KEY_DOWN, LEVEL, OPERATOR_GENES, RELEASE, SPAN, Frames
 from fmopt.dx7.meter import Meter
 from fmopt.dx7.variation import MOVES, Breeder, random_times
@@ -73,7 +74,7 @@ def loudness_shape(goal: Goal, meter: Meter, random: np.random.Generator) -> Dra
     held_s = length_s * (1 - 0.5 * random.random((SHAPE_TRIES, 1)) ** 2)
     corners_s = np.sort(random_times(random, SHAPE_TRIES), axis=1) * held_s
     tries = Drafts.blank(SHAPE_TRIES)
-    tries.envelopes[..., LEVEL:SPAN] = -np.inf
+    tries.envelopes[..., LEVEL:SPAN] = SILENCE
     tries.envelopes[..., RELEASE] = 4
     tries.envelopes[:, 0, LEVEL:SPAN] = np.interp(down_s + corners_s, goal.times_s, goal.levels)
     tries.envelopes[:, 0, SPAN:RELEASE] = np.log2(np.diff(corners_s, prepend=0) + 1e-4)
