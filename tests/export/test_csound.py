@@ -106,6 +106,11 @@ def test_midi_holds_and_releases_notes_and_takes_the_scores_place(csound, tmp_pa
     assert len(sound) / RATE == pytest.approx(5.2, abs=0.02)
 
 
+def test_the_scores_note_does_not_end_a_midi_note(csound, tmp_path):
+    sound = csound(patch_of(), "-F", song(tmp_path / "song.mid", [on(57, 0), off(57, 600)]))
+    assert sine_amplitude(between(sound, 0.1, 0.6), 220, RATE) == pytest.approx(0.5, rel=0.01)
+
+
 @pytest.mark.parametrize(("hz", "velocity"), [(440, 100), (330, 70), (110, 127), (550, 20)])
 def test_an_instrument_mixes_its_notes_as_it_does_here(csound, hz, velocity):
     patch = instrument_of(

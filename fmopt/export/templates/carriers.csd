@@ -363,8 +363,8 @@ Put "{{ line }}"
 #ifdef LIVE
 f 0 z
 #else
-; instrument, start, seconds held, Hz, velocity
-i 1 {{ [home.start_s, home.hold_s, patch.f0_hz, home.velocity] | map("numbers") | join(" ") }}
+; instrument, start, seconds held, Hz, velocity. The .1 keeps it from tying to a MIDI note.
+i 1.1 {{ [home.start_s, home.hold_s, patch.f0_hz, home.velocity] | map("numbers") | join(" ") }}
 i 2 0 {{ ((patch.n_samples / block) | round(0, 'ceil') * block / patch.sample_rate_hz) | numbers }}
 #end
 </CsScore>
