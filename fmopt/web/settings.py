@@ -1,7 +1,7 @@
 """The settings that a request may choose. Nothing else reaches Hydra."""
 
 import functools
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -24,9 +24,12 @@ class Listed(BaseModel):
 class MatchSettings(Listed):
     """A fit's settings. Those that are None keep their defaults."""
 
+    experiment: Literal["best"] | None = None
     model: str | None = None
     carriers: Annotated[int, Field(ge=1, le=MAX_CARRIERS)] | None = None
     optimizer: str | None = None
+    motion: Literal["none", "smooth"] | None = None
+    noise: bool | None = None
     seed: Seed | None = None
     note: NoteName | None = None
     start: Seconds | None = None

@@ -18,8 +18,10 @@ import soundfile
 import fmopt
 from fmopt.breeding.levels import TARGET_LUFS, loudness_lufs
 from fmopt.cli.main import main
+from fmopt.experiments.config import compose
 from fmopt.web import listening
 from fmopt.web.app import make_app
+from fmopt.web.settings import MatchSettings
 from tests.helpers import reed, sine_amplitude
 
 ODD_NAME = "-it's $(echo x) `y` a=b ${seed} #é.wav"
@@ -52,6 +54,14 @@ def test_the_command_repeats_the_run(matched, tmp_path):
     assert main([*words, f"out={tmp_path}"]) == 0
     for name in ("patch.json", "config.yaml"):
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_every_listed_setting_reaches_the_config():
+    asked = MatchSettings(**SETTINGS, motion="smooth", noise=True, start=1e-5, seconds=2)
+    words = ["model=simple", "model.carriers=2", "optimizer=de", "motion=smooth", "noise=true"]
+    words += ["seed=3", "note=A3", "start=0.00001", "seconds=2"]
+    assert compose(asked.overrides()) == compose(words)
+    assert compose(MatchSettings(experiment="best").overrides()) == compose(["experiment=best"])
 
 
 def test_the_pictures_show_the_notes_harmonics(matched):

@@ -150,6 +150,9 @@ def test_match(page, out, note_file):
 
 def test_a_search_is_watched_across_a_reload_and_stopped(page, held_search):
     page.goto("/")
+    page.get_by_label("Closest match").check()
+    expect(page.get_by_label("Optimiser")).to_be_disabled()
+    page.get_by_label("Closest match").uncheck()
     page.get_by_label("Optimiser").select_option("ga")
     page.get_by_text("Pitch, excerpt and seed").click()
     page.get_by_label("Length (s)").fill("0.4")
@@ -160,6 +163,13 @@ def test_a_search_is_watched_across_a_reload_and_stopped(page, held_search):
     button(page, "Stop and keep the best").click()
     expect(page.locator("#result-warnings")).to_contain_text("stopped early")
     expect(page.locator("#command-hint")).to_contain_text("to its end")
+
+    button(page, "Fit a DX7 voice").click()
+    expect(page.locator("#busy-curve circle").first).to_be_visible()
+    button(page, "Stop and keep the best").click()
+    expect(page.locator("#command")).to_have_text("fmopt fit model=dx7 seconds=0.4")
+    bank = downloaded(page, "DX7 voice").read_bytes()
+    assert (len(bank), bank[:2]) == (4104, b"\xf0\x43")
 
 
 def test_breed(page, out):

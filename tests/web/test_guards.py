@@ -131,6 +131,7 @@ def test_requests_choose_only_among_listed_settings(client, out):
         ({"out": "elsewhere"}, "no setting 'out'"),
         ({"model": "../config"}, "there is no model"),
         ({"optimizer": "ga,de"}, "there is no optimizer"),
+        ({"experiment": "luo2017"}, "experiment is not valid"),
         ({"note": "${seed}"}, "note must be"),
         ({"note": "A4\n"}, "note must be"),
         ({"carriers": "33"}, "carriers is not valid"),

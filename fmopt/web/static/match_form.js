@@ -48,10 +48,11 @@ function useFile(file) {
 function showModel() {
   const { carriers, searched } = models[$("model").value];
   $("model-hint").textContent = MODELS[$("model").value] ?? "";
-  $("carriers").disabled = carriers === null;
-  for (const control of form.querySelectorAll("#optimizer, .searched input")) {
-    control.disabled = !searched;
-  }
+  // What is disabled is not sent.
+  const best = $("best").checked;
+  $("model").disabled = best;
+  $("carriers").disabled = best || carriers === null;
+  for (const id of ["optimizer", "motion", "noise"]) $(id).disabled = best || !searched;
 }
 
 /** A number that the user chose stays, unless the new model counts something else. */
@@ -86,6 +87,7 @@ export function setUp(choices, start) {
   changeModel();
   form.addEventListener("input", () => (isEdited = true));
   $("model").addEventListener("change", changeModel);
+  $("best").addEventListener("change", showModel);
   $("file").addEventListener("change", () => {
     useFile($("file").files[0]);
     $("file").value = ""; // So that choosing the same file again is noticed.
