@@ -1,13 +1,15 @@
 # @package _global_
 # The closest match that 8 carriers give, in a third of the numbers of the additive analysis.
 defaults:
-  - override /model: formant
+  - override /model: afm
   - override /motion: smooth
 
 model:
   carriers: 8
+optimizer:
+  generations: 60
 audio:
-  steps: 25
+  steps: 20
 attack: true
 noise: true
 max_share: 0.333

@@ -19,12 +19,13 @@ RANGE_DB, CLEARANCE_DB, FLOOR_BINS = 66, 12, 128
 MAX_PARTIALS, LOWEST_HZ = 96, 25.0
 # Peaks closer than the spacing are one partial that beats. It sets the tracking window too.
 SPACING_HZ, STRONG_DB = (40.0, 260.0), 35
-# A partial is off the harmonics if it is this share of the pitch from the nearest.
-OFF_GRID = 0.15
+# A partial is off the harmonics if it is this share of the pitch from the nearest. That is a wide
+# interval for a low partial, which may stray by only this share of its own frequency.
+OFF_GRID, MISTUNED = 0.15, 0.02
 # The share of the amplitude off the harmonics from which a note may be inharmonic, and surely is.
 # Bowing and blowing lock partials into harmonics, so a sustained note needs more to raise doubt.
 DOUBTFUL_IF_STRUCK, DOUBTFUL_IF_SUSTAINED, SURE = 0.05, 0.25, 0.42
-BAR_MARGIN_DB = 6
+BAR_MARGIN_DB, MIN_FILLED = 6, 0.4
 
 Verdict = Literal["harmonic", "doubtful", "inharmonic"]
 
@@ -39,6 +40,9 @@ def harmonicity(recording: Recording, target: Target) -> Verdict:
         return "inharmonic"
     doubtful = DOUBTFUL_IF_STRUCK if struck else DOUBTFUL_IF_SUSTAINED
     share = _share_off_grid(hz / target.f0_hz, amplitudes)
+    # Any partials lie near the harmonics of a pitch that is low enough, but leave most empty.
+    strong = hz[amplitudes >= amplitudes.max(initial=0) * 10 ** (-STRONG_DB / 20)] / target.f0_hz
+    sparse = len(strong) < MIN_FILLED * strong.max(initial=0) and not (abs(strong - 1) < 0.1).any()
     if share > doubtful:
         # Vibrato scatters peaks too, but they gather again when the pitch is held steady.
         places = np.arange(len(recording.samples))
@@ -46,7 +50,9 @@ def harmonicity(recording: Recording, target: Target) -> Verdict:
         steady = np.interp(places, np.cumsum(bends), recording.samples)
         hz, amplitudes = _peaks(steady, rate_hz, target)
         share = min(share, _share_off_grid(hz / target.f0_hz, amplitudes))
-    return "inharmonic" if share > SURE else "doubtful" if share > doubtful else "harmonic"
+    if share > SURE:
+        return "inharmonic"
+    return "doubtful" if share > doubtful or sparse else "harmonic"
 
 
 def free_partials(recording: Recording, target: Target) -> Partials:
@@ -117,7 +123,9 @@ def _peaks(samples: Floats, rate_hz: int, target: Target) -> tuple[Floats, Float
 
 def _share_off_grid(ratios: Floats, amplitudes: Floats) -> float:
     """What lies far under the pitch is hum or rumble, and does not count."""
-    off = (np.abs(ratios - ratios.round()) > OFF_GRID) & (ratios > 0.6)
+    off = (np.abs(ratios - ratios.round()) > np.minimum(OFF_GRID, MISTUNED * ratios)) & (
+        ratios > 0.6
+    )
     return float(np.linalg.norm(amplitudes[off]) / (np.linalg.norm(amplitudes) + 1e-300))
 
 

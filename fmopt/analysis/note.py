@@ -36,8 +36,9 @@ def analyse_note(recording: Recording, analysis: Analysis, given_hz: float | Non
     upper_levels = rms_levels(upper, rate_hz, times_s, LEVEL_WINDOW_S)
     register = find_register(recording, times_s, upper_levels + 0.05 * levels)
 
+    overruled = given_hz is not None and abs(cents(given_hz, register.f0_hz)) > DISAGREEMENT_CENTS
     centre_hz, reach_cents = register.f0_hz, CONTOUR_CENTS
-    if given_hz is not None and abs(cents(given_hz, register.f0_hz)) > DISAGREEMENT_CENTS:
+    if given_hz is not None and overruled:
         centre_hz, reach_cents = given_hz, DISAGREEMENT_CENTS
         warnings.append(
             f"the given pitch, {describe_pitch(given_hz)}, disagrees with the recording, which "
@@ -62,14 +63,16 @@ def analyse_note(recording: Recording, analysis: Analysis, given_hz: float | Non
     # A wide vibrato blurs the mean spectrum but not the frames, so both have a say.
     clarity = (register.clarity + np.average(on_pitch, weights=levels)) / 2
     if clarity < MIN_CLARITY:
-        warnings.append("the sound has no clear pitch, so a harmonic patch may fit poorly")
+        warnings.append(
+            "the sound has no clear pitch, so the one found may be wrong; note= sets it"
+        )
     extent = note_extent(levels, on_pitch)
     times_s, levels, hpm_hz = times_s[extent], levels[extent], hpm_hz[extent]
 
     tracker = PartialTracker(recording.samples, rate_hz, centre_hz)
     pitch_hz, stretch = _contour(tracker, times_s, levels, hpm_hz, centre_hz, reach_cents)
     f0_hz = float(np.quantile(pitch_hz, 0.5, weights=levels, method="inverted_cdf"))
-    if reach_cents == DISAGREEMENT_CENTS:
+    if overruled:
         f0_hz, pitch_hz = centre_hz, pitch_hz * centre_hz / f0_hz
     amplitudes = tracker.amplitudes(times_s, pitch_hz, stretch)
     return Target(f0_hz, times_s, pitch_hz, hpm_hz, amplitudes, stretch, tuple(warnings))

@@ -58,7 +58,7 @@ def search_note(request: Request, journal: Journal, *, searches: int, keep: int)
             watch=journal.of_search(f"Search {number + 1}" if number else "Searching"),
             collect=partial(_keep_best, best, max(keep, KEPT_A_GENERATION)) if keep > 1 else None,
         )
-        journal.evaluations += outcome.evaluations
+        journal.add(outcome)
         genes = _distinct(objective, outcome, best, keep)
         emphasis = emphasis_for(request.problem, space.harmonics, loss).float()
         found.append(Candidates(objective, outcome, genes, emphasis.expand(len(genes), -1)))

@@ -17,7 +17,7 @@ class Journal:
     """Adds up a fit's cost, passes its progress on to `watch`, and remembers a request to stop."""
 
     def __init__(self, watch: Watch) -> None:
-        self.stopped, self.evaluations = False, 0
+        self.stopped, self.evaluations, self._searched = False, 0, 0
         self._watch, self._started = watch, time.perf_counter()
         self._points: list[tuple[int, float, float]] = []
 
@@ -28,7 +28,7 @@ class Journal:
         return self._tell(progress)
 
     def of_search(self, stage: str) -> Callable[[Search], bool]:
-        """Return the `watch` for one `optimise`. Its evaluations count once they are added."""
+        """Return the `watch` for one `optimise`, whose outcome then goes to `add`."""
         read_s, best = -math.inf, math.inf
 
         def watch(search: Search) -> bool:
@@ -41,19 +41,23 @@ class Journal:
 
         return watch
 
+    def add(self, outcome: Outcome) -> None:
+        """Count a finished search."""
+        self.evaluations += outcome.evaluations
+        self._searched += outcome.evaluations
+
     def of_steps(self, stage: str, steps: int) -> Callable[[int, float], bool]:
         """Return a function that is told of each of a descent's `steps`, with its loss."""
         return lambda step, loss: self(Progress(stage, step / steps, self.evaluations + 1, loss))
 
     def effort(self, device: str, search: Outcome | None = None, backend: str = "own") -> Effort:
-        """Sum up the work so far. The curve and the fitness are the `search`'s, if any."""
-        history, fitness = None, None
+        """Sum up the work so far. If there was a `search`, only searches count as evaluations."""
+        history, fitness, spent = None, None, max(1, self.evaluations)
         if search is not None:
-            history, fitness = search.history, float(search.errors[0])
+            history, fitness, spent = search.history, float(search.errors[0]), self._searched
         elif self._points:
             history = History.of_curve(*map(list, zip(*self._points, strict=True)))
             fitness = self._points[-1][2]
-        spent = max(1, self.evaluations)
         return Effort(history, fitness, spent, self._seconds(), self.stopped, device, backend)
 
     def _tell(self, progress: Progress) -> bool:

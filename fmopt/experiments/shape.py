@@ -94,7 +94,6 @@ class Workshop:
             audition = self._audition(patches)
             states = torch.cat([state_of(each, audition.course) for each in patches])
             patch = patches[int(audition.score(states, settings.memory_mb).argmin())]
-            self.journal.evaluations += len(patches)
         if attack:
             patch = sharpened(patch, self.request.recording)
         if steps := settings.audio.steps:
@@ -108,20 +107,19 @@ class Workshop:
         settings, frames_s = self.request.settings, self.partials.times_s
         times_s, attack = self._breakpoints(blank, start.fixed, moves=method != "none")
         silent = torch.from_numpy((times_s < frames_s[0]) | (times_s > frames_s[-1]))
-        course = self.stage.course(times_s)
-        state = resampled(start.fixed, frames_s, times_s)
-        if method == "smooth":
-            state = resampled(start.moving, start.moving_s, times_s)
+        stage, state = self.stage, resampled(start.moving, start.moving_s, times_s)
+        if method == "none":
+            stage = replace(stage, family=replace(self.family, moving=()))
+            state = resampled(start.fixed, frames_s, times_s)
         state[:, silent, :, 0] = 0
 
         if method == "recycle":
             report = self.journal.of_steps("Recycling", len(times_s))
-            state = motion.recycled(self.stage, times_s, state, silent, report)
+            state = motion.recycled(stage, times_s, state, silent, report)
         else:
-            if method == "none":
-                course = replace(course, family=replace(self.family, moving=()))
             report = self.journal.of_steps("Shaping envelopes", settings.motion.steps)
-            state = motion.smoothed(course, state, silent, settings.motion.steps, report)
+            state = motion.smoothed(stage, times_s, state, silent, settings.motion.steps, report)
+        course = stage.course(times_s)
         return [with_state(blank, course, each) for each in state], attack
 
     def _breakpoints(self, blank: Patch, fixed: Tensor, *, moves: bool) -> tuple[Floats, bool]:

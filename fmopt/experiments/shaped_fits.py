@@ -41,7 +41,6 @@ def shape_candidates(request: Request, found: Candidates, journal: Journal) -> F
     states, best = motion.least_squares_state(trial, *genomes), torch.arange(len(values))
     if settings.motion.method != "none" and not journal.stopped:
         states, losses = motion.tried(trial, states)
-        journal.evaluations += len(states) * motion.TRIAL_STEPS
         best = losses.argsort(stable=True)
     best = best[: settings.audio.candidates]
     every_frame = shop.stage.course(partials.times_s)

@@ -138,7 +138,7 @@ def _fewest_carriers(
     else:
         fact = f"{tolerance:.1%} was not reached; this came closest"
         _warn(f"tolerance={tolerance} was not reached with up to {max(made)} carriers")
-    figures = fitted.figures | {"errors_by_carriers": errors}
+    figures = fitted.figures | {"errors_by_carriers": {str(n): e for n, e in errors.items()}}
     return Attempt(replace(fitted, figures=figures, facts=fitted.facts | {"Size": fact}), found)
 
 

@@ -36,6 +36,7 @@ def fit_page(
     pictures = plots.spectrograms(
         sounds, recording.sample_rate_hz, target.f0_hz, metrics["harmonics"]
     )
+    reached = metrics.get("errors_by_carriers") or {metrics["carriers"]: metrics["error"]}
     carriers = patch if isinstance(patch, Patch) else None
     return render_page(
         "fit.html",
@@ -46,6 +47,10 @@ def fit_page(
         colours=COLOURS,
         spectra=plots.mean_spectra(target, fitted, metrics["harmonics"]),
         envelopes=carriers and plots.envelopes(carriers),
+        moving=plots.parameter_tracks(carriers) if carriers else {},
+        floors=carriers
+        and not metrics["inharmonic"]
+        and plots.floors(target, {int(n): e for n, e in reached.items()}),
         pitch=plots.pitch_contour(target),
         fitness=len(history.evaluations) > 1 and plots.fitness(history),
         config_yaml=config_yaml,

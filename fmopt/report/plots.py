@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fmopt.analysis.floor import fixed_spectra_floor
 from fmopt.analysis.frames import TOP_HZ, Framer
 from fmopt.analysis.target import Target
 from fmopt.audio.recording import Floats
@@ -70,6 +71,34 @@ def envelopes(patch: Patch) -> str:
     chart = Chart("Envelopes", time, Axis.round("Weight", patch.weights, 0))
     for number, weights in enumerate(patch.weights):
         chart.line(patch.times_s, weights, str(number + 1), colour=number)
+    return chart.svg()
+
+
+def parameter_tracks(patch: Patch) -> dict[str, str]:
+    """Plot each parameter that moves, by its name."""
+    time, plots = Axis("Time (s)", 0, patch.n_samples / patch.sample_rate_hz), {}
+    for name, tracks in zip(patch.formula.names, patch.values.transpose(2, 0, 1), strict=True):
+        if np.ptp(tracks, axis=1).any():
+            chart = Chart(f"Moving {name}", time, Axis.round(name, tracks))
+            for number, track in enumerate(tracks):
+                chart.line(patch.times_s, track, str(number + 1), colour=number)
+            plots[name] = chart.svg()
+    return plots
+
+
+def floors(target: Target, errors: dict[int, float]) -> str:
+    """Plot the least error of any fixed spectra against their number, and the `errors` reached."""
+    counts = np.arange(1, max(8, min(32, max(errors))) + 1)
+    least = np.array([fixed_spectra_floor(target, count) for count in counts])
+    reached = np.array(list(errors.values()))
+    chart = Chart(
+        "Size",
+        Axis("Carriers", 0.5, counts[-1] + 0.5),
+        Axis.round("Error (%)", 100 * least, 100 * reached, 0),
+    )
+    chart.line(counts, 100 * least, "Any fixed spectra")
+    for count, error in errors.items():
+        chart.ring(count, 100 * error, f"{error:.1%}")
     return chart.svg()
 
 

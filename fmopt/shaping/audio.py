@@ -90,9 +90,9 @@ def _whitening(
     Carriers overlap and cancel, so plain gradients crawl. The curvature of the loss on partials
     is close to that on audio, and costs little.
     """
-    width, course = len(stage.family.unknowns), stage.course(times_s, stage.nearest_frames(times_s))
+    width, course = len(stage.family.unknowns), stage.at_breakpoints(times_s)
     spans = torch.from_numpy(np.gradient(times_s) / FRAME_S).float()[:, None, None]
-    curvature = replace(course, frames_s=times_s, stiffness=0).model(state)[1][0] * spans
+    curvature = replace(course, stiffness=0).model(state)[1][0] * spans
     diagonal = curvature.diagonal(dim1=1, dim2=2)
     shared = diagonal.sum(0).view(-1, width)[:, 1:]
     diagonal += DAMPING * (diagonal + diagonal.mean(1, keepdim=True))

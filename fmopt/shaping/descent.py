@@ -28,11 +28,13 @@ class Family:
 
     Attributes:
         spectra: Maps parameters `[..., carrier, parameter]` to amplitudes `[..., carrier, line]`.
+        spectrum: The same for one carrier, given its place: `[..., parameter]` to `[..., line]`.
         moving: Which parameters may move.
         bounds: `[2, parameter]`, the least and greatest values.
     """
 
     spectra: Callable[[Tensor], Tensor]
+    spectrum: Callable[[int, Tensor], Tensor]
     moving: tuple[int, ...]
     bounds: Tensor
 

@@ -56,12 +56,16 @@ class FreeCarriers:
         angles = phases[:, None] * torch.from_numpy(ORDERS).float()
         own_lines = torch.eye(len(self.owners))[:, :, None]
 
-        def spectra(values: Tensor) -> Tensor:
+        def bessel(values: Tensor) -> Tensor:
             swing = values[..., 2:] * phases.sin()
-            bessel = (swing.cos() @ angles.cos() + swing.sin() @ angles.sin()) / len(phases)
-            return (bessel[..., None, :] * own_lines).flatten(-2)
+            return (swing.cos() @ angles.cos() + swing.sin() @ angles.sin()) / len(phases)
 
-        return Family(spectra, (2,), torch.tensor([[0, 0, 0], [math.inf, math.inf, MAX_INDEX]]))
+        return Family(
+            spectra=lambda values: (bessel(values)[..., None, :] * own_lines).flatten(-2),
+            spectrum=lambda place, v: (bessel(v)[..., None, :] * own_lines[place]).flatten(-2),
+            moving=(2,),
+            bounds=torch.tensor([[0, 0, 0], [math.inf, math.inf, MAX_INDEX]]),
+        )
 
     def first_state(self, partials: Partials, scales: Floats, f0_hz: float) -> Tensor:
         """Return a state with a breakpoint at each frame, and each carrier's best fixed index."""

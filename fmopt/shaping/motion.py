@@ -13,12 +13,15 @@ from fmopt.analysis.frames import spread
 from fmopt.audio.recording import Floats
 from fmopt.checks import Between, Checked
 from fmopt.shaping.descent import Course, descend
+from fmopt.shaping.escape import escaped
 from fmopt.shaping.stage import Stage
 
 # Gets the steps so far and the least loss a frame, and stops the work by returning True.
 Report = Callable[[int, float], bool]
 
-TRIAL_FRAMES, TRIAL_STEPS, TRIAL_BATCH = 14, 6, 32
+TRIAL_FRAMES, TRIAL_STEPS, TRIAL_BATCH = 14, 3, 32
+# The steps of a descent after which trapped indices are lifted.
+ESCAPE_AFTER = 4
 RECYCLING_STEPS = 2
 
 
@@ -62,19 +65,29 @@ def least_squares_state(course: Course, values: Tensor, signs: Tensor, emphasis:
 
 
 def tried(course: Course, states: Tensor) -> tuple[Tensor, Tensor]:
-    """Return each candidate's state and loss after a short descent."""
-    ends = [list(islice(descend(course, s), TRIAL_STEPS))[-1] for s in states.split(TRIAL_BATCH)]
+    """Return each candidate's state and loss after two short descents, with an escape between."""
+    ends = [
+        _descended(course, escaped(course, _descended(course, s, TRIAL_STEPS)[0]), TRIAL_STEPS)
+        for s in states.split(TRIAL_BATCH)
+    ]
     return torch.cat([state for state, _ in ends]), torch.cat([loss for _, loss in ends])
 
 
-def smoothed(course: Course, state: Tensor, silent: Tensor, steps: int, report: Report) -> Tensor:
+def smoothed(
+    stage: Stage, times_s: Floats, state: Tensor, silent: Tensor, steps: int, report: Report
+) -> Tensor:
     """Descend at all breakpoints together. Those that are `silent` keep weights of zero."""
+    course = stage.course(times_s)
     is_weight = torch.arange(len(course.family.unknowns)).repeat(state.shape[2]) == 0
-    descent = descend(course, state, held=silent[:, None] & is_weight)
+    held = silent[:, None] & is_weight
+    descent = descend(course, state, held)
     for step in range(1, steps + 1):
         state, losses = next(descent)
         if report(step, float(losses.min())):
             break
+        if step == ESCAPE_AFTER:
+            lifted = escaped(stage.at_breakpoints(times_s), state)
+            descent = descend(course, torch.where(silent[:, None, None], state, lifted), held)
     return state
 
 
@@ -84,18 +97,29 @@ def recycled(
     """Fit one breakpoint at a time, outward from the loudest, each from its neighbour's result."""
     frames, state = stage.nearest_frames(times_s), state.clone()
     loudest = int(stage.partials.levels[frames].argmax())
-    walk = [(place, place - 1) for place in range(loudest + 1, len(times_s))]
-    walk += [(place, place + 1) for place in range(loudest - 1, -1, -1)]
-    held, total = torch.tensor([[True], [False]]), 0.0
-    for step, (place, last) in enumerate(walk, start=1):
+    walk = [(place, -1) for place in range(loudest + 1, len(times_s))]
+    walk += [(place, 1) for place in range(loudest - 1, -1, -1)]
+    held, total, count = torch.tensor([[True], [False]]), 0.0, len(state)
+    for step, (place, back) in enumerate(walk, start=1):
         # The neighbour is held, and the spring to it keeps the indices from jumping.
-        frame_s = stage.partials.times_s[frames[place]]
+        last, frame_s = place + back, stage.partials.times_s[frames[place]]
         pair_s = np.array([frame_s - abs(times_s[place] - times_s[last]), frame_s])
         course = stage.course(pair_s, frames[place : place + 1])
-        start = state[:, [last, last]]
-        pair, losses = list(islice(descend(course, start, held), RECYCLING_STEPS))[-1]
+        # A second start keeps up the last change, which carries an index over a ridge.
+        starts = state[:, [last, last]].repeat(2, 1, 1, 1)
+        if last != loudest:
+            starts[count:, 1] += state[:, last] - state[:, last + back]
+        pairs, losses = _descended(course, course.family.bounded(starts), RECYCLING_STEPS, held)
+        onward = (losses[count:] < losses[:count])[:, None, None, None]
+        pair = torch.where(onward, pairs[count:], pairs[:count])
         state[:, place], total = pair[:, 1], total + float(losses.min())
         if report(step, total / step):
             break
     state[:, silent, :, 0] = 0
     return state
+
+
+def _descended(
+    course: Course, state: Tensor, steps: int, held: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    return next(islice(descend(course, state, held), steps - 1, None))

@@ -35,6 +35,10 @@ class Stage:
         misfit, frames_s = self.misfit.of_frames(frames), self.partials.times_s[frames]
         return Course(self.family, misfit, times_s, frames_s, self.stiffness)
 
+    def at_breakpoints(self, times_s: Floats) -> Course:
+        """Return a loss with one frame at each breakpoint: the nearest."""
+        return replace(self.course(times_s, self.nearest_frames(times_s)), frames_s=times_s)
+
     def nearest_frames(self, times_s: Floats) -> np.ndarray:
         """Return the frame that is nearest to each time."""
         frames_s = self.partials.times_s
@@ -59,8 +63,13 @@ def harmonic_family(space: Space) -> tuple[Family, Floats]:
     phases = grid.phases()
     transform = (torch.sin(phases[:, None] * torch.from_numpy(numbers)) * 2 / grid.samples).float()
     phases = phases.float()
+
+    def spectra(values: Tensor) -> Tensor:
+        return space.formula(values[..., None, :], phases) @ transform
+
     family = Family(
-        spectra=lambda values: space.formula(values[..., None, :], phases) @ transform,
+        spectra,
+        spectrum=lambda _, values: spectra(values),
         moving=tuple(place for place, p in enumerate(space.parameters) if not p.step),
         bounds=torch.tensor([[p.low, p.high] for p in space.parameters]).float().T,
     )
