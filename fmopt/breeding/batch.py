@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -10,7 +11,6 @@ from fmopt.audio.recording import Floats
 from fmopt.breeding.family import RATE_HZ, Family, Genes
 from fmopt.breeding.levels import listening_gain
 from fmopt.errors import InputError
-from fmopt.models.render import render
 from fmopt.patch.patch import Patch
 from fmopt.patch.play import decimate, oversampling
 
@@ -30,10 +30,11 @@ class Played:
 def play_all(family: Family, genes: Sequence[Genes]) -> list[Played]:
     """Render the sounds together. As in `play`, lines above Nyquist do not fold back."""
     patches = [family.patch(each) for each in genes]
-    factor = max(map(oversampling, patches))
+    pool, mixes = _pooled(patches)
+    factor = oversampling(pool)
     if factor > MAX_OVERSAMPLING:
         raise InputError("a sound is too wide to breed; lower its ratios or indices")
-    audio = np.array([decimate(fine, factor) for fine in _oversampled(patches, factor)])
+    audio = np.array([decimate(fine, factor) for fine in _oversampled(pool, mixes, factor)])
     if not np.isfinite(audio).all():
         raise InputError("a sound's wave is not finite; check its parameters")
     return [
@@ -42,28 +43,36 @@ def play_all(family: Family, genes: Sequence[Genes]) -> list[Played]:
     ]
 
 
-def _oversampled(patches: Sequence[Patch], factor: int) -> Floats:
-    """Return `[patch, sample]` for patches that share their pitch, times and wave."""
-    first = patches[0]
-    # The breakpoints come last, so that one product with two shares joins them by straight lines.
-    weights = torch.from_numpy(np.array([patch.weights for patch in patches]))
-    values = torch.from_numpy(np.array(np.broadcast_arrays(*(patch.values for patch in patches))))
-    values = values.expand(*weights.shape, -1).transpose(-1, -2)
+def _pooled(patches: Sequence[Patch]) -> tuple[Patch, Floats]:
+    """Return a patch with each different carrier once, and weights `[breakpoint, patch, carrier]`.
 
-    times_s = np.arange(first.n_samples * factor) / (RATE_HZ * factor)
-    edges = np.append(np.searchsorted(times_s, first.times_s[:-1]), len(times_s))
-    block = max(256, BLOCK_VALUES // weights[..., 0].numel())
-    audio = np.empty((len(patches), len(times_s)))
-    for point, (start_s, end_s) in enumerate(zip(first.times_s, first.times_s[1:], strict=False)):
+    Relatives share most of their carriers, so this saves most of the work.
+    """
+    values = np.concatenate(np.broadcast_arrays(*(patch.values for patch in patches)))
+    distinct, rows = np.unique(values, axis=0, return_inverse=True)
+    mixes = np.zeros((len(patches), len(distinct), len(patches[0].times_s)))
+    for mix, patch, own in zip(mixes, patches, rows.reshape(len(patches), -1), strict=True):
+        np.add.at(mix, own, patch.weights)
+    pool = replace(patches[0], values=distinct, weights=np.abs(mixes).max(axis=0))
+    return pool, np.moveaxis(mixes, -1, 0).copy()
+
+
+def _oversampled(pool: Patch, mixes: Floats, factor: int) -> Floats:
+    """Return `[patch, sample]`, one straight piece of the envelopes at a time."""
+    times_s = np.arange(pool.n_samples * factor) / (RATE_HZ * factor)
+    edges = np.append(np.searchsorted(times_s, pool.times_s[:-1]), len(times_s))
+    # With the breakpoints last, a product with two shares joins them by a straight line.
+    tracks = torch.from_numpy(pool.values).transpose(1, 2)
+    block = max(256, BLOCK_VALUES // len(tracks))
+    audio = np.empty((mixes.shape[1], len(times_s)))
+    for point, (start_s, end_s) in enumerate(pairwise(pool.times_s)):
         ends = slice(point, point + 2)
         for start in range(edges[point], edges[point + 1], block):
             span = slice(start, min(start + block, edges[point + 1]))
             now_s = torch.from_numpy(times_s[span])
             shares = torch.stack([end_s - now_s, now_s - start_s]) / (end_s - start_s)
-            audio[:, span] = render(
-                first.formula,
-                (values[..., ends].contiguous() @ shares).transpose(-1, -2),
-                weights[..., ends].contiguous() @ shares,
-                2 * np.pi * first.f0_hz * now_s,
-            ).numpy()
+            values = tracks if tracks.shape[2] == 1 else tracks[..., ends].contiguous() @ shares
+            waves = pool.formula(values.transpose(1, 2), 2 * np.pi * pool.f0_hz * now_s)
+            before, after = torch.from_numpy(mixes[ends]) @ waves
+            audio[:, span] = torch.lerp(before, after, shares[1]).numpy()
     return audio

@@ -62,6 +62,16 @@ def test_the_batch_sounds_as_its_patches_do_and_at_one_loudness(model):
         assert peak == pytest.approx(MAX_PEAK) or loudness == pytest.approx(TARGET_LUFS)
 
 
+def test_relatives_that_share_carriers_keep_their_own_mixes():
+    family, values = Family("formant", carriers=3, seconds=0.2), np.array([[[1, 2.0]], [[4, 1.0]]])
+    genes = [
+        Genes(values[rows], np.array(levels), np.array([[0.01], [0.05], [0.1]]), np.zeros(3))
+        for rows, levels in (([0, 1, 0], [1, 0.5, 0.3]), ([1, 1, 0], [1, -0.2, 0.7]))
+    ]
+    for each in play_all(family, genes):
+        assert np.abs(play(each.patch) - each.audio).max() < 1e-6
+
+
 @pytest.mark.parametrize("rate_hz", [22050, 48000, 96000])
 @pytest.mark.parametrize("hz", [60, 997, 5000])
 def test_loudness_agrees_with_torchaudio(hz, rate_hz):
