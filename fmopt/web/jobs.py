@@ -6,6 +6,7 @@ import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 from fmopt.errors import InputError
@@ -17,7 +18,7 @@ from fmopt.progress import Progress
 from fmopt.web.record import Match, Point
 
 MAX_WAITING = 8
-MAX_POINTS = 400
+STAGE_POINTS = 200
 
 
 @dataclass(eq=False)
@@ -40,7 +41,7 @@ class Job:
             "title": self.match.source.name if self.match.source else "the built-in tone",
             "stage": self.stage,
             "share": self.share,
-            "curve": self.curve[:],
+            "curve": _thinned(self.curve[:]),
         }
 
     def run(self) -> None:
@@ -52,7 +53,7 @@ class Job:
             out = Destination.of(match.folder, FILES, overwrite=False)
             composed = compose(match.settings.overrides())
             run_fit(match.source, None, composed, out, progress=False, watch=self._watch)
-            replace(match, curve=self.curve).save()
+            replace(match, curve=_thinned(self.curve)).save()
         except InputError as error:
             # The user knows the file by its name, not by where its copy was put.
             copy = match.source or match.folder
@@ -64,14 +65,22 @@ class Job:
     def _watch(self, now: Progress) -> bool:
         self.stage, self.share = now.stage, min(float(now.share), 1)
         if math.isfinite(now.best):
-            # Halving keeps the curve short. A new list leaves a reader's copy whole.
-            kept = self.curve[::2] if len(self.curve) >= MAX_POINTS else self.curve
-            self.curve = [*kept, (now.stage, int(now.evaluations), float(f"{now.best:.4g}"))]
+            self.curve.append((now.stage, int(now.evaluations), float(f"{now.best:.4g}")))
         return self.stop.is_set()
 
     def _fail(self, message: str) -> None:
         shutil.rmtree(self.match.folder, ignore_errors=True)
         self.error = message
+
+
+def _thinned(curve: list[Point]) -> list[Point]:
+    """Keep evenly spread points of each stage, and always its last."""
+    stages = [list(points) for _, points in groupby(curve, key=lambda point: point[0])]
+    return [
+        point
+        for points in stages
+        for point in [*points[: -1 : math.ceil(len(points) / STAGE_POINTS)], points[-1]]
+    ]
 
 
 class Jobs:

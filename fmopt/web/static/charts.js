@@ -30,25 +30,41 @@ function roundSteps(high) {
   return Array.from({ length: Math.ceil(high / step) + 1 }, (_, count) => count * step);
 }
 
-/** Plot `curve`, a list of [stage, evaluations, loss]. Each stage has its own loss, so its own line. */
-export function drawFitness(box, curve, height) {
-  // Most of the gain comes early, so the evaluations are on a scale of decades.
+/** One search: most of its gain comes early, so the evaluations are on a scale of decades. */
+function byDecades(curve) {
   const decades = curve.length ? curve.map((point) => Math.log10(Math.max(1, point[1]))) : [2, 5];
   const first = Math.floor(Math.min(...decades));
   const span = Math.max(1, Math.max(...decades) - first);
   const xTicks = Array.from({ length: Math.floor(span) + 1 }, (_, step) =>
     [step / span, short.format(10 ** (first + step))]);
-  const ys = roundSteps(Math.max(0, ...curve.map((point) => point[2])) || 1);
-  const yTicks = ys.map((loss) => [loss / ys.at(-1), short.format(loss)]);
+  return { xLabel: "Patches tried", xTicks, across: (_, index) => (decades[index] - first) / span };
+}
+
+/** Several stages: each has a loss of its own, and gets an equal part of the width. */
+function byStages(stages, width) {
+  const letters = Math.floor((width - MARGIN.left) / stages.length / 6.5);
+  const cut = (name) => (name.length > letters ? `${name.slice(0, Math.max(0, letters - 1))}…` : name);
+  return {
+    xLabel: "Stages, each with its own loss",
+    xTicks: stages.map((points, stage) => [(stage + 0.5) / stages.length, cut(points[0][0])]),
+    across: (stage, index) =>
+      (stage + 0.05 + (0.9 * index) / Math.max(1, stages[stage].length - 1)) / stages.length,
+  };
+}
+
+/** Plot `curve`, a list of [stage, evaluations, loss]. */
+export function drawFitness(box, curve, height) {
   const stages = [];
-  curve.forEach(([stage, , loss], index) => {
-    if (stage !== curve[index - 1]?.[0]) stages.push([]);
-    stages.at(-1).push([(decades[index] - first) / span, loss / ys.at(-1)]);
+  curve.forEach((point, index) => {
+    if (point[0] !== curve[index - 1]?.[0]) stages.push([]);
+    stages.at(-1).push(point);
   });
+  const { across, ...xAxis } = stages.length > 1 ? byStages(stages, box.clientWidth) : byDecades(curve);
+  const losses = roundSteps(Math.max(0, ...curve.map((point) => point[2])) || 1);
+  const yTicks = losses.map((loss) => [loss / losses.at(-1), short.format(loss)]);
   const title = `Fitness curve${curve.length ? `, ending at a loss of ${curve.at(-1)[2]}` : ""}`;
-  const axes = { title, height, xLabel: "Patches tried", xTicks, yTicks };
-  chart(box, axes, (x, y) => stages.flatMap((stage) => {
-    const points = stage.map(([across, up]) => [x(across), y(up)]);
+  chart(box, { title, height, yTicks, ...xAxis }, (x, y) => stages.flatMap((part, stage) => {
+    const points = part.map(([, , loss], index) => [x(across(stage, index)), y(loss / losses.at(-1))]);
     const [cx, cy] = points.at(-1);
     return [
       svg("polygon", { class: "area", points: joined([[points[0][0], y(0)], ...points, [cx, y(0)]]) }),

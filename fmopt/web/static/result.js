@@ -77,7 +77,7 @@ function showCarriers(signal, name, { carriers, figures }, whole) {
     "aria-describedby": `carrier-${index}`,
     onclick: toggle,
   }, String(index + 1), sparkline(envelope), el("span", { class: "hint", id: `carrier-${index}` },
-    Object.entries(parameters).map(([key, value]) => `${key}\u00a0${+value.toFixed(2)}`).join(" · "))));
+    Object.entries(parameters).map(([key, value]) => el("span", {}, `${key} ${+value.toFixed(2)}`)))));
   $("carrier-panel").hidden = !buttons.length;
   $("carrier-list").replaceChildren(...buttons);
   useKeyboard([]);
