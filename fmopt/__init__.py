@@ -3,10 +3,12 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fmopt import timbre
 from fmopt.errors import FmoptWarning, InputError
 
 if TYPE_CHECKING:
     from fmopt.experiments.analyze import analyze
+    from fmopt.experiments.export import export
     from fmopt.experiments.fit import fit
     from fmopt.experiments.landscape import landscape
     from fmopt.experiments.render import render
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from fmopt.experiments.sweeps.sweep import sweep
     from fmopt.experiments.sweeps.tune import tune
     from fmopt.patch.file import load_patch, save_patch
+    from fmopt.web.server import serve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,12 +24,15 @@ __all__ = [
     "InputError",
     "analyze",
     "compare",
+    "export",
     "fit",
     "landscape",
     "load_patch",
     "render",
     "save_patch",
+    "serve",
     "sweep",
+    "timbre",
     "tune",
 ]
 
@@ -34,11 +40,13 @@ __all__ = [
 _HOMES = {
     "analyze": "experiments.analyze",
     "compare": "experiments.sweeps.compare",
+    "export": "experiments.export",
     "fit": "experiments.fit",
     "landscape": "experiments.landscape",
     "load_patch": "patch.file",
     "render": "experiments.render",
     "save_patch": "patch.file",
+    "serve": "web.server",
     "sweep": "experiments.sweeps.sweep",
     "tune": "experiments.sweeps.tune",
 }

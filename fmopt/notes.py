@@ -9,6 +9,16 @@ _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 _ACCIDENTALS = {"": 0, "#": 1, "♯": 1, "s": 1, "b": -1, "♭": -1}
 
 
+def key_hz(key: float) -> float:
+    """Return the pitch of a MIDI note number."""
+    return float(440 * 2 ** ((key - 69) / 12))
+
+
+def nearest_key(hz: float) -> int:
+    """Return the MIDI note number nearest to `hz`."""
+    return round(69 + 12 * math.log2(hz / 440))
+
+
 def note_to_hz(name: str) -> float:
     """Return the frequency of a name such as `A4`, `C#3`, `Cs3` or `Bb1`."""
     match = re.fullmatch(r"([A-Ga-g])([#♯sb♭]?)([0-9])", name.strip())
@@ -16,12 +26,12 @@ def note_to_hz(name: str) -> float:
         raise InputError(f"note must be a name such as A4, C#3 or Bb1, not {name!r}")
     letter, accidental, octave = match.groups()
     midi = 12 * (int(octave) + 1) + _NAMES.index(letter.upper()) + _ACCIDENTALS[accidental]
-    return float(440 * 2 ** ((midi - 69) / 12))
+    return key_hz(midi)
 
 
 def nearest_note(hz: float) -> str:
     """Return the name of the equal-tempered note nearest to `hz`."""
-    octave, step = divmod(round(69 + 12 * math.log2(hz / 440)), 12)
+    octave, step = divmod(nearest_key(hz), 12)
     return f"{_NAMES[step]}{octave - 1}"
 
 

@@ -41,6 +41,12 @@ def pitched_notes() -> list[Note]:
     return _listed("notes", "measured_hz")
 
 
+def inharmonic_notes() -> list[Note]:
+    """Return the bells and bars, with their nominal pitch."""
+    pitched = {note.path for note in pitched_notes()}
+    return [note for note in _listed("notes", "nominal_hz") if note.path not in pitched]
+
+
 def wild_notes() -> list[Note]:
     """Return the files as their owners saved them, with their nominal pitch."""
     return _listed("wild", "nominal_hz")

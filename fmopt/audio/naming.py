@@ -2,7 +2,7 @@
 
 import re
 
-from fmopt.notes import nearest_note, note_to_hz
+from fmopt.notes import key_hz, nearest_note, note_to_hz
 
 _NOTE = r"[A-Ga-g][#bs]?[0-8]"
 _DYNAMIC = r"ppp|pp|p|mp|mf|f|ff|fff"
@@ -39,7 +39,7 @@ def read_name(stem: str) -> dict[str, str]:
     if nsynth := re.fullmatch(
         r"([a-z_]+)_(?:acoustic|electronic|synthetic)_\d{3}-(\d{3})-(\d{3})", stem
     ):
-        note = nearest_note(440 * 2 ** ((int(nsynth[2]) - 69) / 12))
+        note = nearest_note(key_hz(int(nsynth[2])))
         return {"instrument": nsynth[1], "note": note, "dynamic": str(int(nsynth[3]))}
     if philharmonia := re.fullmatch(rf"([a-z-]+)_({_NOTE})_[^_]+_([a-z-]+)_.+", stem):
         instrument, note, dynamic = philharmonia.groups()

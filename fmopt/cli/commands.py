@@ -1,8 +1,6 @@
 """Each command's call. Heavy imports wait until the arguments are known to be good."""
 
-import importlib
-
-from fmopt.cli import summaries
+from fmopt.cli import analyze, export, instrument, render, serve, summaries, timbre
 from fmopt.cli.arguments import DONE, INTERRUPTED, SOME_FAILED, Arguments
 from fmopt.cli.common import (
     composed_config,
@@ -17,18 +15,14 @@ from fmopt.experiments.config import Composed
 
 def run(arguments: Arguments) -> int:
     """Run a command, and return its exit status. The larger ones have modules of their own."""
-    if arguments.command in _HERE:
-        return _HERE[arguments.command](arguments)
-    status: int = importlib.import_module(f"fmopt.cli.{arguments.command}").run(arguments)
-    return status
+    return _BY_NAME[arguments.command](arguments)
 
 
 def _fit(arguments: Arguments) -> int:
     if (composed := composed_config(arguments, "config")) is None:
         return DONE
     if composed.config.get("shared") is True:
-        status: int = importlib.import_module("fmopt.cli.instrument").run(arguments, composed)
-        return status
+        return instrument.run(arguments, composed)
     path = one_path(arguments, ". To fit several notes, use sweep or shared=true")
 
     from fmopt.experiments.fit import run_fit
@@ -102,4 +96,15 @@ def _tune(arguments: Arguments) -> int:
     return DONE
 
 
-_HERE = {"fit": _fit, "landscape": _landscape, "sweep": _sweep, "compare": _compare, "tune": _tune}
+_BY_NAME = {
+    "analyze": analyze.run,
+    "compare": _compare,
+    "export": export.run,
+    "fit": _fit,
+    "landscape": _landscape,
+    "render": render.run,
+    "serve": serve.run,
+    "sweep": _sweep,
+    "timbre": timbre.run,
+    "tune": _tune,
+}

@@ -5,6 +5,7 @@ from typing import Any
 
 from fmopt.experiments.config import Composed
 from fmopt.experiments.folder import Destination
+from fmopt.experiments.instrument import fit_instrument
 from fmopt.experiments.outputs import FILES, Fit
 from fmopt.experiments.request import compose_call, prepare
 from fmopt.experiments.solve import solve
@@ -29,7 +30,7 @@ def fit(
 
     Args:
         source: A sound file, or an array with `sample_rate_hz`. None takes the input that
-            `config` names, or else the built-in tone.
+            `config` names, or else the built-in tone. With `shared=True`, a list of notes.
         overrides: As on the command line, such as `"model.carriers=6"`.
         sample_rate_hz: The array's rate.
         out: A folder for the run's files. Without it nothing is written.
@@ -44,6 +45,8 @@ def fit(
     """
     composed = compose_call(overrides, settings, config, config_dir)
     destination = Destination.of(out, FILES, overwrite=overwrite)
+    if composed.config.get("shared") is True:
+        return fit_instrument(source, sample_rate_hz, composed, destination, progress=progress)
     return run_fit(source, sample_rate_hz, composed, destination, progress=progress)
 
 

@@ -86,8 +86,11 @@ class Settings(Checked):
             raise InputError(f"note={self.note} is outside {LOWEST_HZ} to {HIGHEST_HZ} Hz")
         find_device(self.device)
         if isinstance(self.model, Fitter) or self.shared:
-            asked = self.shaping_keys + ["tolerance"] * bool(self.tolerance)
-            if asked := asked + ["inharmonic"] * (self.inharmonic is True):
+            asked = [key for key in self.shaping_keys if not (self.shared and key == "noise")]
+            asked += ["tolerance"] * bool(self.tolerance) + ["inharmonic"] * (
+                self.inharmonic is True
+            )
+            if asked:
                 chosen = "shared=true" if self.shared else f"model={self.model_name}"
                 raise InputError(f"{asked[0]} does not apply to {chosen}; leave one of them out")
         if isinstance(self.model, Model):

@@ -1,6 +1,5 @@
 """`patch.json`. A patch is data: reading one never imports or runs anything that it names."""
 
-import importlib
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -9,6 +8,9 @@ from fmopt.errors import InputError
 from fmopt.files import PathName, check_format_version, read_text, write_atomically
 from fmopt.patch import fields
 from fmopt.patch.base import Header, Playable
+from fmopt.patch.baselines import AdditivePatch, SourceFilterPatch, WaveshapingPatch, WavetablePatch
+from fmopt.patch.dx7 import VoicePatch
+from fmopt.patch.instrument import Instrument
 from fmopt.patch.modulation import remodulated
 from fmopt.patch.patch import Patch
 from fmopt.patch.vibrato import scales_in
@@ -17,15 +19,16 @@ P = TypeVar("P", bound=Playable)
 
 FORMAT_VERSION = 2
 MAX_MB = 64
-KINDS = {
-    "carriers": "patch.Patch",
-    "dx7": "dx7.VoicePatch",
-    "instrument": "instrument.Instrument",
-    "additive": "baselines.AdditivePatch",
-    "wavetable": "baselines.WavetablePatch",
-    "waveshaping": "baselines.WaveshapingPatch",
-    "source_filter": "baselines.SourceFilterPatch",
-}
+_CLASSES: tuple[type[Playable], ...] = (
+    Patch,
+    VoicePatch,
+    Instrument,
+    AdditivePatch,
+    WavetablePatch,
+    WaveshapingPatch,
+    SourceFilterPatch,
+)
+KINDS = {each.kind: each for each in _CLASSES}
 
 
 def load_patch(path: PathName) -> Playable:
@@ -57,9 +60,7 @@ def from_json(text: str) -> Playable:
     kind = fields.field(document, "kind", str) if "kind" in document else Patch.kind
     if kind not in KINDS:
         raise InputError(f"its kind {kind!r:.60} is not one of {', '.join(KINDS)}")
-    module, _, name = KINDS[kind].rpartition(".")
-    reader: type[Playable] = getattr(importlib.import_module(f"fmopt.patch.{module}"), name)
-    patch = reader.from_document(_header(document), document)
+    patch = KINDS[kind].from_document(_header(document), document)
     if isinstance(patch, Patch) and patch.vibrato:
         return remodulated(patch, **scales_in(document["vibrato"]))
     return patch

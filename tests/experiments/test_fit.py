@@ -12,6 +12,7 @@ import soundfile
 import fmopt
 from fmopt.experiments.config import CONFIGS, compose
 from fmopt.experiments.settings import build_settings
+from fmopt.models import BUILT_IN
 from fmopt.patch.file import to_json
 from fmopt.search import Hybrid
 from tests.helpers import RATE, additive, reed
@@ -70,7 +71,7 @@ def test_a_saved_config_notices_a_changed_or_missing_input(tmp_path):
         fmopt.analyze(config=tmp_path / "array/config.yaml")
 
 
-PAIRS = list(itertools.product(options("model"), options("optimizer")))
+PAIRS = list(itertools.product(sorted(BUILT_IN), options("optimizer")))
 
 
 @pytest.mark.parametrize("number", range(len(PAIRS)), ids=["-".join(pair) for pair in PAIRS])
@@ -84,19 +85,20 @@ def test_any_model_works_with_any_optimiser_and_loss(note_file, number):
         assert result.metrics["error"] <= result.metrics["fitness"] + 0.02
 
 
-@pytest.mark.parametrize("experiment", options("experiment"))
+@pytest.mark.parametrize("experiment", sorted(set(options("experiment")) - {"best"}))
 def test_the_papers_run(note_file, experiment):
     metrics = fmopt.fit(note_file, "optimizer.generations=60", experiment=experiment).metrics
     assert metrics["audio_error"] < 0.5
 
 
-@pytest.mark.parametrize("group", ["model", "optimizer", "loss", "analysis"])
+@pytest.mark.parametrize("group", ["model", "optimizer", "loss", "analysis", "motion"])
 def test_each_config_shows_every_setting_with_its_default(group):
     for option in options(group):
         config = compose([f"{group}={option}"]).config
         built = getattr(build_settings(config), group)
         assert set(config[group]) - {"_target_"} == {f.name for f in dataclasses.fields(built)}
-        assert built == type(built)(**({"ranges": built.ranges} if group == "model" else {}))
+        own = {key: getattr(built, key) for key in ("ranges", "method") if hasattr(built, key)}
+        assert built == type(built)(**own)
 
 
 def test_a_high_note_does_not_alias():

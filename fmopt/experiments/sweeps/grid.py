@@ -86,6 +86,10 @@ def expand(overrides: Sequence[str], *, saved: Path | None, config_dir: Path | N
     methods: dict[str, Method] = {}
     for words in combinations:
         config = compose(words, primary="sweep", saved=saved, config_dir=config_dir).config
+        if config["shared"] is True:
+            raise InputError(
+                "a sweep fits each note alone; for one instrument, use fit shared=true"
+            )
         run = {key: config.pop(key) for key in RUN_KEYS}
         method = Method(tuple(word for word in words if not _is_run_key(word)), config)
         methods.setdefault(method.digest, method)
