@@ -47,7 +47,7 @@ def test_fit_with_no_file_writes_a_whole_run(tmp_path, capsys):
     assert metrics["synthetic"] and metrics["f0_hz"] == pytest.approx(220, abs=0.3)
     assert 0.01 < metrics["error"] < 0.06
     page = Page(run / "report.html")
-    assert (page.tags.count("audio"), page.tags.count("svg")) == (2, 6)
+    assert (page.tags.count("audio"), page.tags.count("svg")) == (2, 7)
     assert all(link.startswith("data:") for link in page.links)
 
     events = EventAccumulator(str(run / "tensorboard")).Reload()
@@ -109,7 +109,7 @@ def test_analyze_writes_tables_and_plots(note_file, tmp_path):
         (["fit", "my", "note.wav"], "Quote a name"),
         (["fit", "model.carrier=3"], "did you mean model.carriers"),
         (["fit", "carriers=3"], "did you mean model.carriers"),
-        (["fit", "model=fromant"], "choose from afm"),
+        (["fit", "model=fromant"], "choose from additive, afm"),
         (["fit", "model.carriers=many"], "model.carriers must be a whole number from 1 to 32"),
         (["fit", "model.carriers=0"], "model.carriers must be"),
         (["fit", "model=dfm", "model.band_limited=true"], "no setting 'model.band_limited'"),
