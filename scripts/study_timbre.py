@@ -19,7 +19,7 @@ from fmopt.audio.collection import list_notes
 from fmopt.experiments.timbre.classify import labels_of
 from fmopt.experiments.timbre.inputs import Measured, Reader
 from fmopt.experiments.timbre.settings import READING
-from fmopt.timbre.classifier import left_out
+from fmopt.timbre.classifier import Classifier, left_out
 from fmopt.timbre.descriptors import describe
 from fmopt.timbre.mda import Mda
 
@@ -57,8 +57,12 @@ def study(kinds: list[str]) -> dict:
 
     predicted, confusion = classed(features), np.zeros((len(families),) * 2, int)
     np.add.at(confusion, (classes, predicted), 1)
+    instruments, unseen = np.array(labels_of(entries, "instrument")), np.empty_like(classes)
+    for held in (instruments == name for name in set(instruments)):
+        unseen[held] = Classifier(features[~held], classes[~held]).predict(features[held])
     figures = {
         "family_accuracy": float(np.mean(predicted == classes)),
+        "unseen_instrument_accuracy": float(np.mean(unseen == classes)),
         "notes": len(notes),
         "families": families.tolist(),
         "confusion": confusion.tolist(),
@@ -91,6 +95,7 @@ def main() -> None:
         print(json.dumps(figures))
         return
     print(f"family_accuracy {figures['family_accuracy']:.3f} on {figures['notes']} notes")
+    print(f"with the whole instrument left out {figures['unseen_instrument_accuracy']:.3f}")
     print(f"descriptors {figures['descriptors_median_ms']:.0f} ms a sound\n")
     rows = zip(figures["families"], figures["confusion"], strict=True)
     print(table(["Family", *figures["families"]], [[name, *row] for name, row in rows]))

@@ -11,8 +11,7 @@ from fmopt.timbre.envelope import MIN_FORM_FRAMES, SEGMENTS, Envelope, best_curv
 from fmopt.timbre.spectrum import Spectrum
 from fmopt.timbre.tracks import Tracks, track
 
-NAMES = (
-    "inharmonicity",
+SPECTRAL = (
     "brightness",
     "brightness_hz",
     "tristimulus1",
@@ -20,6 +19,10 @@ NAMES = (
     "tristimulus3",
     "odd_share",
     "irregularity",
+)
+NAMES = (
+    "inharmonicity",
+    *SPECTRAL,
     "attack_start_s",
     "attack_s",
     "attack_form",
@@ -81,11 +84,12 @@ def _sorted_out(findings: Findings) -> Descriptors:
 
 
 def _spectral(tracks: Tracks, f0_hz: float) -> Findings:
-    spectrum, count = Spectrum.of(tracks.maxima), len(tracks.maxima)
-    findings: Findings = {
-        name: getattr(spectrum, name) for name in NAMES if hasattr(spectrum, name)
-    }
-    findings["brightness_hz"] = spectrum.brightness * f0_hz
+    # Hiss in dozens of empty bands would make a dull note seem bright.
+    if not (maxima := tracks.clear_maxima).any():
+        return dict.fromkeys(SPECTRAL, "no partial stands out from the noise")
+    spectrum, count = Spectrum.of(maxima), len(maxima)
+    findings: Findings = {"brightness_hz": spectrum.brightness * f0_hz}
+    findings |= {name: getattr(spectrum, name) for name in SPECTRAL if name not in findings}
     for name in findings:
         if count < (least := LEAST_PARTIALS.get(name, 2)):
             findings[name] = f"too few partials: the band holds {count}, and it takes {least}"

@@ -43,14 +43,32 @@ class Series:
         return np.asarray(self.f0 * np.maximum(np.diff(exact), MIN_SPACING).cumsum())
 
 
-def find_series(periods: Periods, top_ratio: float) -> tuple[Series, str]:
+def block_spectrum(periods: Periods, bands: int) -> Floats:
+    """Return the power `[band, bin]` of the note's strongest block; a band is as wide as the pitch.
+
+    A bin of noise holds the squared amplitude of a sinusoid with a whole band's power.
+    """
+    length, samples = periods.length, periods.samples
+    rows = samples[: len(samples) // length * length].reshape(-1, length)
+    count = min(len(rows), max(BLOCK_PERIODS, int(BLOCK_S / np.diff(periods.times_s).mean())))
+    energy = np.r_[0, np.einsum("ij,ij->i", rows, rows).cumsum(dtype=float)]
+    block = rows[(energy[count:] - energy[:-count]).argmax() :][:count].ravel()
+    # The window is the cube of a parabola: near Blackman's, and much quicker to make.
+    parabola = 1 - np.linspace(-1, 1, len(block)) ** 2
+    window, per_band = parabola * parabola * parabola, fast_size(max(count, 64))
+    spectrum = np.fft.rfft(block * window, per_band * length)[: bands * per_band]
+    power = (spectrum.real**2 + spectrum.imag**2) * 4 / (length * np.sum(window**2))
+    return np.asarray(power.reshape(bands, per_band))
+
+
+def find_series(power: Floats) -> tuple[Series, str]:
     """Walk up the spectrum's peaks, refitting at each. `f0` is a multiple of the pitch contour.
 
-    The text is empty, or else says why the stretch could not be measured.
+    `power` is from `block_spectrum`. The text is empty, or says why there is no stretch to give.
     """
-    ratios, amplitudes = _peaks(periods, int(top_ratio) + 1)
+    ratios, amplitudes = _peaks(power)
     line, series, explained = _Line(), Series(), 0.0
-    for k in range(1, int(top_ratio) + 1):
+    for k in range(1, len(power)):
         expected = k * series.f0 * math.sqrt(max(1 + series.stretch * k * k, 0))
         low, high = ratios.searchsorted([expected - SEARCH_REACH, expected + SEARCH_REACH])
         if low < high:
@@ -90,20 +108,10 @@ class _Line:
         return Series(math.sqrt(self._y / self._w))
 
 
-def _peaks(periods: Periods, bands: int) -> tuple[Floats, Floats]:
-    """Return the ratios and amplitudes of the clear peaks, in the note's strongest block."""
-    length, samples = periods.length, periods.samples
-    rows = samples[: len(samples) // length * length].reshape(-1, length)
-    count = min(len(rows), max(BLOCK_PERIODS, int(BLOCK_S / np.diff(periods.times_s).mean())))
-    energy = np.r_[0, np.einsum("ij,ij->i", rows, rows).cumsum(dtype=float)]
-    block = rows[(energy[count:] - energy[:-count]).argmax() :][:count].ravel()
-    # The window is the cube of a parabola: near Blackman's, and much quicker to make.
-    window = 1 - np.linspace(-1, 1, len(block)) ** 2
-    per_band = fast_size(max(count, 64))
-    spectrum = np.fft.rfft(block * window * window * window, per_band * length)[: bands * per_band]
-    power = spectrum.real**2 + spectrum.imag**2
-
-    floors = np.median(power.reshape(bands, per_band), axis=1).repeat(per_band)
+def _peaks(bands: Floats) -> tuple[Floats, Floats]:
+    """Return the ratios and amplitudes of the clear peaks."""
+    power, per_band = bands.ravel(), bands.shape[1]
+    floors = np.median(bands, axis=1).repeat(per_band)
     least = np.maximum(floors * 10 ** (CLEARANCE_DB / 10), power.max() / 10 ** (RANGE_DB / 10))
     reach = round(PEAK_REACH * per_band)
     at = np.flatnonzero(power > least)

@@ -10,10 +10,11 @@ from fmopt.analysis.frames import TOP_HZ
 from fmopt.analysis.ltf import Periods
 from fmopt.analysis.target import Target
 from fmopt.audio.recording import Floats
-from fmopt.timbre.series import Series, find_series
+from fmopt.timbre.series import Series, block_spectrum, find_series
 
 MAX_PARTIALS = 64
 NYQUIST_SHARE = 0.49
+FILTER_BANDS = 2 / 3  # How much noise a filter lets through.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Tracks:
         times_s: `[frame]`, from the start of the sound.
         amplitudes: `[partial, frame]`.
         frequencies_hz: `[partial, frame]`.
+        hiss: `[partial]`, the RMS amplitude that the noise between the partials gives each.
         series: Where the partials were sought, as multiples of the pitch.
         doubt: Empty, or why the series' stretch is not a measurement.
     """
@@ -31,6 +33,7 @@ class Tracks:
     times_s: Floats
     amplitudes: Floats
     frequencies_hz: Floats
+    hiss: Floats
     series: Series
     doubt: str
 
@@ -46,6 +49,12 @@ class Tracks:
         return np.asarray(np.minimum(np.minimum(a[:, :-2], a[:, 1:-1]), a[:, 2:]).max(1), float)
 
     @property
+    def clear_maxima(self) -> Floats:
+        """The maxima, less the power that hiss alone would reach in so many frames."""
+        reach = 1 + np.log(len(self.times_s)) / 2
+        return np.asarray(np.sqrt(np.maximum(self.maxima**2 - reach * self.hiss**2, 0)))
+
+    @property
     def frame_hz(self) -> float:
         """The mean number of frames in a second."""
         return float((len(self.times_s) - 1) / (self.times_s[-1] - self.times_s[0]))
@@ -58,7 +67,8 @@ def track(samples: Floats, rate_hz: int, target: Target) -> Tracks:
     # Single precision would lose the squares of a very quiet or very loud sound.
     scale = float(np.abs(samples).max()) or 1.0
     periods = Periods.of(samples / scale, rate_hz, target, top_ratio)
-    series, doubt = find_series(periods, top_ratio)
+    power = block_spectrum(periods, int(top_ratio) + 1)
+    series, doubt = find_series(power)
     ratios = series.frequencies(2 * MAX_PARTIALS)
     ratios = ratios[ratios < periods.band]
     phasors = periods.phasors(ratios)[: min(MAX_PARTIALS, np.sum(ratios <= top_ratio))]
@@ -68,7 +78,12 @@ def track(samples: Floats, rate_hz: int, target: Target) -> Tracks:
     turns = phasors[:, 1:] * phasors[:, :-1].conj() * np.exp(-2j * np.pi * (ratios % 1))
     frequencies_hz = (ratios + np.angle(turns) / (2 * np.pi)) / np.diff(periods.times_s)
     amplitudes = np.abs(phasors[:, :-1]).astype(float) * scale
-    return Tracks(periods.times_s[:-1], amplitudes, frequencies_hz, series, doubt)
+    # The lower quartile lies between the partials. In noise, it is this share of the mean.
+    floors = np.quantile(power, 0.25, axis=1) / -np.log(0.75)
+    # A low note has few bins in a band, so each partial takes the higher floor beside it.
+    beside = np.maximum(floors[:-1], floors[1:])
+    hiss = np.sqrt(FILTER_BANDS * np.interp(ratios[:, 0], np.arange(1, len(floors)), beside))
+    return Tracks(periods.times_s[:-1], amplitudes, frequencies_hz, scale * hiss, series, doubt)
 
 
 def additive(times_s: Floats, partials: Iterable[tuple[Floats, Floats]], rate_hz: int) -> Floats:

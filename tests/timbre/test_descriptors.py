@@ -69,6 +69,13 @@ def test_the_spectrum_at_any_level_and_despite_a_click(gain, attack_s):
     assert {name: got[name] for name in wanted} == pytest.approx(wanted, rel=0.02)
 
 
+@pytest.mark.parametrize("f0_hz", [65, 220, 880])
+def test_hiss_does_not_make_a_dull_note_bright(f0_hz):
+    sound = note(f0_hz, [0.3, 0.1])
+    hiss = np.random.default_rng(0).normal(0, sound.std() / 30, len(sound))
+    assert described(sound + hiss)["brightness"] == pytest.approx(1.25, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("options", "names", "reason"),
     [

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -109,7 +110,7 @@ def labels_of(entries: Sequence[Entry], column: str) -> list[str]:
         known = dict.fromkeys(["family", *(name for entry in entries for name in entry.columns)])
         raise InputError(f"the notes have no column '{column}'; choose from {', '.join(known)}")
     spellings: dict[str, str] = {}
-    return [spellings.setdefault(label.casefold(), label) for label in labels]
+    return [spellings.setdefault(normalize("NFKC", label).casefold(), label) for label in labels]
 
 
 def _check_classes(rows: Sequence[Row], column: str, condition: str = "") -> list[str]:
