@@ -77,6 +77,13 @@ def test_a_sweep_has_descriptor_columns_and_caches_each_analysis_apart():
     assert float(ltf["error"]) == pytest.approx(alone) != float(plain["error"])
 
 
+def test_a_sweeps_row_says_what_was_used_and_its_settings_what_was_asked():
+    (row,) = fmopt.sweep("notes/horn_A3.wav", QUICK[0], tolerance=0.5, out="run").rows
+    patch = json.loads(Path("run", row["run_dir"], "patch.json").read_text())
+    assert (row["carriers"], row["inharmonic"]) == (len(patch["carriers"]), False) == (1, False)
+    assert 0 <= row["floor"] <= row["error"]
+
+
 def test_jobs_stored_without_descriptors_are_reused_and_keep_their_columns(root):
     shutil.copytree(root / "tests" / "samples" / "sweep_v1", "old")
     before = table("old/run/results.csv")

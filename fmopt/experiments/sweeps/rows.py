@@ -24,6 +24,10 @@ METRICS = (
     "seconds",
     "device",
 )
+# A fit may depart from these settings, as it does for a tolerance or an inharmonic note.
+USED = ("model", "carriers", "optimizer")
+# Jobs from an earlier release lack these, and the descriptors.
+OPTIONAL = ("floor", "inharmonic")
 DESCRIPTORS = (*(f"{side}_{name}" for name in NAMES for side in SIDES), "descriptors_missing")
 
 
@@ -32,6 +36,7 @@ def summary_of(metrics: Any) -> Row | None:
     if not isinstance(metrics, dict) or not {*METRICS, "warnings"} <= metrics.keys():
         return None
     summary = {key: metrics[key] for key in METRICS} | {"warnings": "; ".join(metrics["warnings"])}
+    summary |= {key: metrics.get(key) for key in (*USED, *OPTIONAL)}
     return summary | _descriptor_cells(metrics.get("descriptors"))
 
 
@@ -53,13 +58,14 @@ def row_of(job: Job, settings: Settings, summary: Row | None, failure: str) -> R
         "heard_note": nearest_note(f0_hz) if f0_hz else "",
         "note_mismatch": _mismatch(columns["note"], f0_hz),
     }
+    row |= {key: summary[key] for key in USED if summary and summary[key] is not None}
     for name, cell in columns.items():
         key = name
         while key in row or (key != name and key in columns):
             key = f"manifest_{key}"
         row[key] = cell
     # These come last and yield their names, so that no earlier column moves or changes.
-    for name in DESCRIPTORS:
+    for name in (*OPTIONAL, *DESCRIPTORS):
         key = name
         while key in row:
             key = f"measured_{key}"
