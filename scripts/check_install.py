@@ -28,6 +28,8 @@ def check(requirement: str, scratch: Path) -> None:
     locate = [python, "-c", "import fmopt.experiments.config as c; print(c.CONFIGS)"]
     configs = Path(subprocess.check_output(locate, cwd=scratch, text=True).strip())
     assert configs.is_relative_to(packages.resolve()), f"the configs came from {configs}"
+    for data in ("web/static/index.html", "export/templates/carriers.csd"):
+        assert (packages / "fmopt" / data).is_file(), f"{data} was not installed"
 
     phase = 2 * np.pi * 330 * np.arange(22050) / 44100
     soundfile.write(scratch / "note.wav", 0.5 * np.sin(2 * phase + 1.5 * np.sin(phase)), 44100)
