@@ -1,8 +1,9 @@
-"""Regenerate docs/study.md: every optimiser at equal cost, and every model, on the pitched notes.
+"""Regenerate docs/study.md: every optimiser at equal cost, and every FM model.
 
 python scripts/study.py [--out docs/study.md]
 
-It uses the sweeps' batches and statistics, but stops at the search: no patch is rendered.
+It runs on the pitched notes with the sweeps' batches and statistics, but stops at the search: no
+patch is rendered. The page's last section is study_size.py's, and is kept.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from data import pitched_notes
+from study_size import split_page
 from tables import table
 
 from fmopt.experiments.config import compose
@@ -148,7 +150,8 @@ def models() -> Iterator[str]:
         "size: a carrier has 2 parameters in `formant` and `feedback`, 3 in `simple`, 4 in `dfm` "
         "and `afm`, and 5 in the rest."
     )
-    results = {name: errors(f"model={name} budget.evaluations=100000") for name in BUILT_IN}
+    names = [name for name in BUILT_IN if name != "ring"]  # That one is a baseline.
+    results = {name: errors(f"model={name} budget.evaluations=100000") for name in names}
     instruments, rows, lines = [note.instrument for note in pitched_notes()], [], []
     for family, members in FAMILIES.items():
         own = {
@@ -173,16 +176,16 @@ def main() -> None:
     torch.set_num_threads(1)
     blocks = [
         "# Study: optimisers, gradients and models",
-        f"`python scripts/study.py` writes this page, from the {len(analysed())} pitched [test "
-        f"recordings](accuracy.md#the-recordings) and {SEEDS} seeds. The error is the search's "
-        "own, on its 20 frames. The note is the unit, and brackets hold 95% intervals of paired "
-        "differences. Every optimiser has its default settings. [Methods](methods.md#defaults) "
-        "says what the defaults take from this.",
+        f"`python scripts/study.py` writes all but the last section, from the {len(analysed())} "
+        f"pitched [test recordings](accuracy.md#the-recordings) and {SEEDS} seeds. The error is "
+        "the search's own, on its 20 frames. The note is the unit, and brackets hold 95% intervals "
+        "of paired differences. Every optimiser has its default settings. "
+        "[Methods](methods.md#defaults) says what the defaults take from this.",
         *optimisers(),
         *gradients(),
         *models(),
     ]
-    write_atomically(out, "\n\n".join(blocks) + "\n")
+    write_atomically(out, "\n\n".join([*blocks, split_page(out)[1]]).rstrip() + "\n")
 
 
 if __name__ == "__main__":
