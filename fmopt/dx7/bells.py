@@ -14,8 +14,10 @@ from fmopt.dx7.tuning import HIGHEST_RATIO, LOWEST_RATIO
 FINDING_WINDOW_S, FINDING_FRAMES, MIN_WINDOW_S = 0.2, 48, 0.02
 # A partial owns this share of its frequency on each side, or a Blackman window's main lobe.
 REACH, LOBE_BINS = 0.02, 3
-# A partial is stray if it is this many harmonics from the nearest, and so much power must be.
-STRAY, MIN_STRAY_POWER = 0.15, 0.03
+# A partial strays if it is this many harmonics from the nearest, or this share if no stronger one
+# is near that harmonic. (Beside a stronger one, it may be only noise.)
+STRAY_HARMONICS, STRAY_SHARE = 0.15, 0.025
+MIN_STRAY_POWER = 0.03
 
 
 class Partials(NamedTuple):
@@ -41,7 +43,13 @@ def bell_partials(recording: Recording, target: Target) -> Partials | None:
         found_hz[partial] = np.average(hz[own], weights=left[own] + 1e-30)
         shares[partial], left[own] = left[own].sum(), 0
     ratios = found_hz / f0_hz
-    if shares[np.abs(ratios - ratios.round()) > STRAY].sum() < max(MIN_STRAY_POWER, left.sum()):
+    gaps, strongest = (
+        np.abs(ratios - ratios.round()),
+        np.unique(ratios.round(), return_index=True)[1],
+    )
+    strays = gaps > STRAY_HARMONICS
+    strays[strongest] |= (gaps > STRAY_SHARE * ratios)[strongest]
+    if shares[strays].sum() < max(MIN_STRAY_POWER, left.sum()):
         return None
     found_hz.sort()
     return Partials(found_hz, _amplitudes(recording, target.times_s, found_hz))

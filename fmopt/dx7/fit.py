@@ -17,10 +17,10 @@ from fmopt.dx7.finishing import finished
 from fmopt.dx7.goal import Goal
 from fmopt.dx7.kernels.annealing import DOWN, LIFT, UP
 from fmopt.dx7.kernels.envelope import LEVELS, OUTPUT, RATES
-from fmopt.dx7.kernels.layout import KEY_DOWN
+from fmopt.dx7.kernels.layout import KEY_DOWN, Frames
 from fmopt.dx7.meter import Meter
 from fmopt.dx7.render import render
-from fmopt.dx7.rounding import HEAT, Rounded, polished, rounded
+from fmopt.dx7.rounding import Rounded, polish_cost, polished, rounded
 from fmopt.dx7.scales import TICK_S
 from fmopt.dx7.search import search
 from fmopt.dx7.tremolo import with_tremolo
@@ -33,8 +33,10 @@ EVALUATIONS = 450_000
 # Six sines need little searching.
 BELL_SHARE = 0.2
 FINALISTS, FINAL_FRAMES, FINAL_STEPS = 16, 192, 6
-# Halfway through the polish this many voices are left, and each is also tried with a tremolo.
-SEMIFINALISTS = 4
+# A small budget has fewer finalists, so that each is annealed this often.
+LEAST_POLISHES = 4
+# Halfway through the polish this share of them is left, and each is also tried with a tremolo.
+POLISHED_SHARE = 0.25
 # A tremolo must take this share off the error.
 TREMOLO_WORTH = 0.03
 # So many are played and measured as audio, unless the note is long.
@@ -56,7 +58,14 @@ class Match:
 
 
 def fit_voice(
-    recording: Recording, target: Target, *, in_tune: bool, seed: int, budget: Budget, watch: Watch
+    recording: Recording,
+    target: Target,
+    *,
+    in_tune: bool,
+    lfo: bool,
+    seed: int,
+    budget: Budget,
+    watch: Watch,
 ) -> Match:
     """Return the voice that is most like the note. It may be `in_tune` with the keyboard."""
     note = nearest_key(target.f0_hz)
@@ -72,8 +81,9 @@ def fit_voice(
     drafts = search(goal, meter, random, sines=bell is not None)
     frames = goal.frames(FINAL_FRAMES, fine=True)
     drafts = meter.descend(drafts[:FINALISTS], frames, FINAL_STEPS).best(FINALISTS)
-    lfo = with_vibrato(None if bell else find_modulation(target), drafts.genes[0, KEY_DOWN])
-    voices = _polish(rounded(drafts, goal, lfo), goal, meter, random)
+    modulation = find_modulation(target) if lfo and not bell else None
+    voices = rounded(drafts, goal, with_vibrato(modulation, drafts.genes[0, KEY_DOWN]))
+    voices = _polish(voices, goal, frames, meter, random, lfo)
 
     if bell:
         operators = (at_frequency(blank, note, hz * ear.f0_hz / target.f0_hz) for hz in bell.hz)
@@ -90,12 +100,20 @@ def fit_voice(
     return min(matches, key=lambda match: match.error)
 
 
-def _polish(voices: Rounded, goal: Goal, meter: Meter, random: np.random.Generator) -> Rounded:
+def _polish(
+    voices: Rounded,
+    goal: Goal,
+    frames: Frames,
+    meter: Meter,
+    random: np.random.Generator,
+    lfo: bool,
+) -> Rounded:
     """Anneal again and again while the budget lasts. The best comes first."""
-    frames, start = goal.frames(FINAL_FRAMES, fine=True), meter.share
+    start, affordable = meter.share, meter.left / (LEAST_POLISHES * polish_cost(frames))
+    voices = voices[: int(np.clip(affordable, 1, FINALISTS))]
 
-    def anneal_until(voices: Rounded, end: float, heat: float) -> Rounded:
-        while better := polished(voices, goal, frames, heat, meter, random):
+    def anneal_until(voices: Rounded, end: float) -> Rounded:
+        while better := polished(voices, goal, frames, meter, random):
             voices = better
             if (
                 not meter.report("Polishing", start, 1, voices.drafts.errors[0])
@@ -105,9 +123,12 @@ def _polish(voices: Rounded, goal: Goal, meter: Meter, random: np.random.Generat
         return voices
 
     if not meter.stopped:
-        voices = anneal_until(voices, (1 + start) / 2, HEAT)[:SEMIFINALISTS]
+        voices = anneal_until(voices, (1 + start) / 2)[
+            : math.ceil(POLISHED_SHARE * len(voices.drafts))
+        ]
     if meter.share < 1:
-        voices = anneal_until(voices + with_tremolo(voices, goal, frames), 1, HEAT)
+        rivals = voices + with_tremolo(voices, goal, frames) if lfo else voices
+        voices = anneal_until(rivals, 1)
     handicaps = 1 + TREMOLO_WORTH * voices.tremolos.any(axis=1)
     return voices[np.argsort(voices.drafts.errors * handicaps, kind="stable")]
 

@@ -33,6 +33,11 @@ class Meter:
         seconds = time.perf_counter() - self._started
         return min(1, max(self._spent / self._limit, seconds / self._seconds, self.stopped))
 
+    @property
+    def left(self) -> float:
+        """The evaluations that may still be spent."""
+        return self._limit - self._spent
+
     def report(self, stage: str, start: float, end: float, best: float) -> bool:
         """Tell of a stage that has the budget from `start` to `end`. Return whether it goes on."""
         done = min(1, max(0, (self.share - start) / max(end - start, 1e-9)))
@@ -42,7 +47,7 @@ class Meter:
 
     def afford(self, count: int, evaluations: float, most: float = 1) -> int:
         """Charge for up to `count` things, within `most` of the budget. Return for how many."""
-        left = min(self._limit - self._spent, most * self._limit)
+        left = min(self.left, most * self._limit)
         count = int(min(count, left / evaluations))
         self._spent += count * evaluations
         return count

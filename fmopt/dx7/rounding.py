@@ -33,6 +33,7 @@ from fmopt.objective.kernels.lanes import WIDTH
 # Below this, the panel's levels are unevenly spaced.
 LOWEST_EVEN_LEVEL = 20
 SLOWEST_RELEASE_RATE = int(np.searchsorted(scales.OCTAVES_PER_TICK / TICK_S, SLOWEST_RELEASE))
+# One annealing: its moves, what they cost, and the rise in error that it first lets pass.
 MOVES, MOVES_PER_EVALUATION, HEAT = 8000, 20, 2e-4
 
 
@@ -94,6 +95,7 @@ def rounded(drafts: Drafts, goal: Goal, lfo: Lfo) -> Rounded:
     settings[..., LEVELS:RATES] = 99 + 2 * np.round(4 * levels - outputs / 2).clip(max=0)
     settings[..., :RATES] = settings[..., :RATES].clip(LOWEST_EVEN_LEVEL, 99)
 
+    # Each rate is the one that takes the nearest time, between the levels as they were rounded.
     goals = (
         scales.OUTPUT_OCTAVES[settings[..., :1]] + scales.LEVEL_OCTAVES[settings[..., LEVELS:RATES]]
     )
@@ -110,11 +112,15 @@ def rounded(drafts: Drafts, goal: Goal, lfo: Lfo) -> Rounded:
     return Rounded(drafts[:], settings, playing, lfos, tremolos).within_limits(goal)
 
 
+def polish_cost(frames: Frames) -> float:
+    """Return the evaluations that `polished` spends on one voice."""
+    return 2 * Meter.cost(frames) + MOVES / MOVES_PER_EVALUATION
+
+
 def polished(
     voices: Rounded,
     goal: Goal,
     frames: Frames,
-    heat: float,
     meter: Meter,
     random: np.random.Generator,
 ) -> Rounded | None:
@@ -122,8 +128,7 @@ def polished(
 
     Returns None if the budget does not stretch to them all.
     """
-    each = 2 * meter.cost(frames) + MOVES / MOVES_PER_EVALUATION
-    if not meter.afford(1, each * len(voices.drafts)):
+    if not meter.afford(1, polish_cost(frames) * len(voices.drafts)):
         return None
     levels, quadratics = _measure(voices, goal, frames)
     trials = voices[:]
@@ -138,7 +143,7 @@ def polished(
     for v, carriers in enumerate(voices.drafts.carriers.astype(float)):
         here = blocks(quadratics[v]), blocks(levels[v].T), blocks(voices.dips(v, frames.times_s))
         near = Surrogate(ticks, weights, *here, carriers, lowest[v], highest[v], limits)
-        anneal(near, SCALES, trials.settings[v], trials.playing[v], heat, random.random((MOVES, 7)))
+        anneal(near, SCALES, trials.settings[v], trials.playing[v], HEAT, random.random((MOVES, 7)))
     _measure(trials, goal, frames)
     worse = trials.drafts.errors > voices.drafts.errors
     trials.settings[worse], trials.playing[worse] = voices.settings[worse], voices.playing[worse]

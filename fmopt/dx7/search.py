@@ -18,7 +18,10 @@ SPECTRUM_MOVES = {move: MOVES[move] for move in ("ratio", "rewire", "feedback")}
 
 @dataclass(frozen=True)
 class Stage:
-    """A part of the search, which lasts until `end` of the budget is gone."""
+    """A part of the search, which lasts until `end` of the budget is gone.
+
+    It scores so many `frames`, at twice the size if `fine`, and descends on the `free` genes.
+    """
 
     name: str
     end: float

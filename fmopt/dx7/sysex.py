@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
+from fmopt.audio.collection import AUDIO_SUFFIXES
 from fmopt.dx7.algorithms import OPERATORS
 from fmopt.dx7.voice import Operator, Voice
 
@@ -28,6 +29,8 @@ def display_name(name: str) -> str:
 
     A long name keeps its last word if that is short, since it often tells the note.
     """
+    stem, dot, suffix = name.rpartition(".")
+    name = stem if dot + suffix.lower() in AUDIO_SUFFIXES else name
     letters = unicodedata.normalize("NFKD", name.replace("♯", "#").replace("♭", "b"))
     # The display has a yen sign and an arrow where ASCII has these two.
     shown = (c if " " <= c <= "}" and c not in "\\_" else " " for c in letters if not _is_accent(c))

@@ -16,6 +16,7 @@ from fmopt.dx7.model import MAX_FEEDBACK_RATIO
 MAX_RATIO = 31
 # Where a new operator starts, in octaves. A modulator's index is then between 0.15 and 2.5.
 CARRIER_LEVELS, MODULATOR_LEVELS = (-4.5, -1.0), (-6.5, -2.3)
+# How often each change is made.
 MOVES = {"ratio": 0.3, "rewire": 0.3, "feedback": 0.08, "timing": 0.17, "detune": 0.1, "keys": 0.05}
 
 

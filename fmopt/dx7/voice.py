@@ -34,7 +34,7 @@ class Operator(Checked):
     rate2: Panel = 99
     rate3: Panel = 99
     rate4: Panel = 99
-    level1: Panel = 99
+    level1: Annotated[int, Between(1, 99)] = 99  # At 0, the instrument would delay the attack.
     level2: Panel = 99
     level3: Panel = 99
     velocity: ZeroToSeven = 0

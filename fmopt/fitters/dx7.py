@@ -21,17 +21,25 @@ class Dx7(Fitter):
 
     Attributes:
         tuning: The voice is as sharp or flat as the `recording`, or in `equal` temperament.
+        lfo: Whether it may have a vibrato and a tremolo.
     """
 
     name: ClassVar[str] = "dx7"
     files: ClassVar[tuple[str, ...]] = (BANK_FILE,)
 
     tuning: Literal["recording", "equal"] = "recording"
+    lfo: bool = True
 
     def fit(self, task: Task) -> Fitted:
         recording, target, in_tune = task.recording, task.target, self.tuning == "equal"
         match = fit_voice(
-            recording, target, in_tune=in_tune, seed=task.seed, budget=task.budget, watch=task.watch
+            recording,
+            target,
+            in_tune=in_tune,
+            lfo=self.lfo,
+            seed=task.seed,
+            budget=task.budget,
+            watch=task.watch,
         )
         voice, key = match.voice, match.key
         patch = VoicePatch(

@@ -4,9 +4,10 @@ The spectra are not computed: each frame's squared error is a quadratic in the o
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fmopt.audio.recording import Floats
 from fmopt.dx7.kernels.arithmetic import clip, exp2
@@ -23,12 +24,24 @@ from fmopt.dx7.kernels.envelope import (
 )
 from fmopt.dx7.kernels.layout import OPERATORS, B, C, G, Singles
 from fmopt.jit import entry, inlined, inner
-from fmopt.objective.kernels.lanes import WIDTH, lane, load, maximum, splat, sqrt, store, zeros
+from fmopt.objective.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    lane,
+    load,
+    maximum,
+    splat,
+    sqrt,
+    store,
+    zeros,
+)
 
 # What is not whole: the ticks of key-down and key-up, and the octaves added to every carrier.
 DOWN, UP, LIFT = range(3)
 # The quadratic holds only nearby, so the square of each change adds this much of its own effect.
 CAUTION = 0.02
+# For each move of one operator there are this many of `playing`, by up to these amounts.
+PLAYING_MOVES, PLAYING_STEPS = 0.15, (3.0, 12.0, 0.05)
 
 
 class Surrogate(NamedTuple):
@@ -65,7 +78,7 @@ def _fill_changes(
 
 
 @inlined
-def _total(near: Surrogate, changes: Singles) -> object:
+def _total(near: Surrogate, changes: Singles) -> Lanes:
     frames, total, rows = len(near.ticks), splat(0), near.quadratics
     for first in range(0, frames, WIDTH):
         square = load(rows, C * frames + first)
@@ -117,12 +130,13 @@ def anneal(
     trial, played, error = settings.copy(), playing.copy(), math.inf
     for move in range(len(dice)):
         roll = dice[move]
-        first, last = int(roll[5] * 6.15), int(roll[5] * 6.15) + 1
+        first = int(roll[5] * (OPERATORS + PLAYING_MOVES))
+        last = first + 1
         if move == 0:
             first, last = 0, OPERATORS
         elif first == OPERATORS:
             first, last, part = 0, OPERATORS, int(roll[0] * 3)
-            played[part] += (roll[1] - roll[2]) * (3.0, 12.0, 0.05)[part]
+            played[part] += (roll[1] - roll[2]) * PLAYING_STEPS[part]
             played[part] = min(
                 max(played[part], near.playing_limits[0, part]), near.playing_limits[1, part]
             )
@@ -146,7 +160,7 @@ def anneal(
 
 
 @inlined
-def _keep_or_undo(keep: bool, tried: np.ndarray, kept: np.ndarray) -> None:
+def _keep_or_undo(keep: bool, tried: NDArray[Any], kept: NDArray[Any]) -> None:
     source, destination = (tried, kept) if keep else (kept, tried)
     for k in range(len(source)):
         destination[k] = source[k]

@@ -1,4 +1,4 @@
-"""An operator's envelope, exact to the tick. Levels are in octaves, and times in ticks.
+"""An operator's envelope, right to within a tick. Levels are in octaves, and times in ticks.
 
 A fall is a straight line. A rise starts no lower than `RISE_START`, and slows with each octave.
 """
@@ -63,9 +63,7 @@ def find_corners(
         tick, level = corners[0, count - 1], corners[1, count - 1]
         goal = max(output + scales.levels[settings[LEVELS + stage]], LOWEST)
         speed, wait = scales.speeds[settings[RATES + stage]], scales.waits[settings[RATES + stage]]
-        if stage == 0 and settings[LEVELS] == 0:
-            count = _add_corner(corners, count, max(wait // 20, 1.0), level)
-        elif goal == level:
+        if goal == level:
             count = _add_corner(corners, count, tick + wait, goal)
         elif goal < level:
             count = _add_corner(corners, count, tick + math.ceil((level - goal) / speed), goal)

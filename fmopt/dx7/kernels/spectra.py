@@ -23,7 +23,6 @@ from fmopt.dx7.kernels.layout import (
     QUADRATIC_ROWS,
     RATIO,
     WIRING_ROWS,
-    B,
     C,
     Frames,
     G,
@@ -176,6 +175,3 @@ def measure_frame(frames: Frames, frame: int, held_s: Lanes, bench: Bench) -> No
             if i < OPERATORS:
                 bench.quadratic[G + OPERATORS * j + i] = even + odd
     bench.quadratic[C] += frames.rests[frame]
-
-
-assert (B, C) == (G + OPERATORS * OPERATORS, B + OPERATORS)

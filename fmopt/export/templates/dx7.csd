@@ -50,8 +50,6 @@ opcode Envelope, k, ii[]i[]
     kwait = 0
     if kstage == 3 then
       klevel = max:k(klevel - kspeed, k($SILENCE))
-    elseif kstage == 0 && ilevels[0] == 0 then
-      kwait = max:k(int(giWaits[irates[kstage]] / 20), k(1))
     elseif kgoal == klevel then
       kwait = giWaits[irates[kstage]]
     elseif kgoal < klevel then
@@ -165,8 +163,8 @@ endin
 #ifdef LIVE
 f 0 z
 #else
-; instrument, start, seconds held, Hz, velocity
-i 1 {{ [start_s, hold_s, hz, patch.velocity] | map("numbers") | join(" ") }}
+; instrument (a plain 1 would take over a held MIDI note), start, seconds held, Hz, velocity
+i 1.1 {{ [start_s, hold_s, hz, patch.velocity] | map("numbers") | join(" ") }}
 i 2 0 {{ length_s | numbers }}
 #end
 </CsScore>

@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+from scipy.special import jv
+
+from fmopt.dx7.controls import note_seconds
+from fmopt.dx7.finishing import finished
+from fmopt.dx7.render import render
+from fmopt.dx7.scales import base_hz, key_hz
+from fmopt.dx7.tuning import at_frequency, nearest_key, tuned
+from fmopt.dx7.voice import Key, Operator, Voice
+from fmopt.notes import cents
+from tests.dx7.voices import RATE, in_dexed, random_voice, sine, spectral_gap
+from tests.helpers import sine_amplitude
+
+
+@pytest.mark.parametrize("algorithm", range(1, 33))
+def test_every_algorithm_sounds_as_in_dexed(algorithm):
+    voice, key = random_voice(algorithm, algorithm), Key(30 + algorithm, 0.3, 60 + algorithm)
+    ours = render(voice, key, RATE // 2, RATE)
+    assert spectral_gap(in_dexed(voice, key, len(ours)), ours) < 0.02
+
+
+@pytest.mark.parametrize("rate", range(21, 94, 6))
+def test_envelopes_keep_time_with_dexed(rate):
+    key, rates = Key(81, 1.0), dict.fromkeys(["rate1", "rate2", "rate3", "rate4"], rate)
+    for levels in [(99, 99, 60), (70, 15, 95), (1, 1, 99)]:
+        voice = sine(**rates, **dict(zip(["level1", "level2", "level3"], levels, strict=True)))
+        ours, theirs = render(voice, key, 2 * RATE, RATE), in_dexed(voice, key, 2 * RATE)
+        assert np.std(ours - theirs) < 0.04 * np.std(theirs) + 5e-4
+
+
+def test_a_pair_has_bessel_sidebands_and_none_folds_back():
+    pair = Operator(output=99, coarse=1), Operator(output=91, coarse=3)
+    sound = render(Voice(1, (*pair, *[Operator()] * 4)), Key(93, 1), RATE // 4, RATE)[2000:]
+    for order in range(-3, 4):
+        amplitude = sine_amplitude(sound, abs(1 + 3 * order) * 1760, RATE)
+        assert amplitude == pytest.approx(abs(jv(order, 2 * np.pi)), abs=0.002)
+    assert abs(jv(5, 2 * np.pi)) > 0.3
+    assert sine_amplitude(sound, RATE - 16 * 1760, RATE) < 1e-4
+
+
+@pytest.mark.parametrize("rate", [16_000, 22_050, 48_000, 96_000])
+def test_feedback_sounds_alike_at_every_sample_rate(rate):
+    voice = Voice(1, (*[Operator()] * 2, *[Operator(output=o) for o in (99, 70, 70, 80)]), 7)
+    usual, other = (render(voice, Key(45, 1), r // 4, r) for r in (RATE, rate))
+    assert spectral_gap(usual, resample_poly(other, RATE, rate)[:10_000]) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_note_is_over_when_it_is_said_to_be(seed):
+    voice, key = random_voice(seed), Key(60, 0.2, 127)
+    end = round(note_seconds(voice, key) * RATE)
+    sound = np.abs(in_dexed(voice, key, end + RATE // 4))
+    assert sound[end:].max() < 0.003 < sound[:end].max()
+
+
+def test_a_voice_can_be_tuned_to_any_pitch():
+    for f0_hz in np.geomspace(27.5, 4200, 23):
+        note = nearest_key(f0_hz)
+        voice = tuned(f0_hz, note)
+        assert abs(cents(base_hz(voice, note, voice.operators[0].detune), f0_hz)) < 5
+        partial = at_frequency(voice, note, 2.756 * f0_hz)
+        assert abs(cents(partial.ratio * base_hz(voice, note, partial.detune), 2.756 * f0_hz)) < 3
+    assert tuned(key_hz(60), 60) == Voice(32, (Operator(),) * 6)
+
+
+def test_a_finished_voice_sounds_the_same_but_stays_put_when_held_longer():
+    fading = sine(level1=91, rate2=30, level2=31, level3=85)
+    voice, short, long = finished(fading, 0.5, decays=False), Key(69, 0.5), Key(69, 4)
+    assert spectral_gap(render(fading, short, RATE, RATE), render(voice, short, RATE, RATE)) < 1e-3
+    held = np.abs(render(voice, long, 4 * RATE, RATE))
+    assert held[-1000:].max() == pytest.approx(held[RATE // 2 :].max(), rel=0.2)
+    assert max(voice.operators[0].levels) == 99
+    softly = render(voice, replace(short, velocity=40), RATE, RATE)
+    assert np.abs(softly).max() < 0.5 * held.max()

@@ -1,0 +1,144 @@
+"""The PyTorch model against Dexed, and the kernels against the model."""
+
+import numpy as np
+import pytest
+import torch
+
+from fmopt.dx7 import descent, model
+from fmopt.dx7.drafts import SEARCHED, Drafts
+from fmopt.dx7.goal import Goal
+from fmopt.dx7.kernels.layout import KEY_DOWN, B, C, G
+from fmopt.dx7.meter import Meter
+from fmopt.dx7.rounding import polished, rounded
+from fmopt.dx7.scales import detune_octaves
+from fmopt.dx7.variation import MOVES, Breeder
+from fmopt.dx7.voice import Key, Lfo, Operator, Voice
+from fmopt.progress import unwatched
+from fmopt.search.budget import Budget
+from tests.dx7.voices import RATE, in_dexed
+from tests.helpers import sine_amplitude
+
+DETUNE_HZ = 220 * np.log(2) * detune_octaves(57)
+TIMES_S = np.linspace(0.02, 1.2, 60)
+
+
+def random_drafts(count, seed=0):
+    random, drafts = np.random.default_rng(seed), Drafts.blank(count)
+    drafts.algorithms[:] = np.resize(SEARCHED, count)
+    drafts.feedbacks[:] = random.integers(4, 8, count)
+    drafts.ratios[:] = random.integers(1, 4, (count, 6))
+    drafts.detunes[:] = random.integers(-1, 2, (count, 6)) * (drafts.loop_turns == 0)
+    low, high = [-4.5, -4.5, -4.5, -4, -2, -2, 2.5], [-3, -3, -3, -2, -1, -1, 3.5]
+    drafts.envelopes[:] = random.uniform(low, high, (count, 6, 7))
+    drafts.genes[:, KEY_DOWN:] = 0.01, 0.9
+    return drafts
+
+
+def spectra_of(drafts, genes, times_s, waves):
+    times_s = torch.as_tensor(times_s).to(genes)
+    held_s = times_s - genes[:, KEY_DOWN, None]
+    return model.amplitudes(drafts, model.levels_of(genes, times_s), held_s, waves, DETUNE_HZ)
+
+
+def errors_of(drafts, genes, frames):
+    spectra = spectra_of(drafts, genes, frames.times_s, frames.waves)
+    return model.frame_errors(spectra, frames) @ torch.from_numpy(frames.weights).to(genes)
+
+
+@pytest.fixture(scope="module")
+def goal():
+    falling = np.arange(1, 13)[:, None] ** -(1 + TIMES_S)
+    return Goal(TIMES_S, falling * np.sin(2.5 * TIMES_S), 220, DETUNE_HZ)
+
+
+@pytest.fixture
+def smooth(monkeypatch):
+    monkeypatch.setattr(descent, "ROUGHNESS", 0.0)
+
+
+def test_the_model_has_the_harmonics_that_dexed_plays(goal):
+    drafts, outputs = random_drafts(len(SEARCHED)), np.array([75, 71, 78, 69, 73, 77])
+    levels = torch.from_numpy((outputs - 99) / 8).expand(len(drafts), 1, 6)
+    held_s = torch.full((len(drafts), 1), 0.2)
+    ours = model.amplitudes(drafts, levels, held_s, goal.waves, DETUNE_HZ)[:, 0, 1:31].numpy()
+    for v in range(len(drafts)):
+        settings = np.column_stack([outputs, drafts.ratios[v], 0 * outputs, drafts.detunes[v]])
+        operators = tuple(Operator(*row) for row in settings.tolist())
+        voice = Voice(int(drafts.algorithms[v]), operators, int(drafts.feedbacks[v]))
+        sound = in_dexed(voice, Key(57, 1), round(0.22 * RATE))[round(0.18 * RATE) :]
+        theirs = [sine_amplitude(sound, 220 * k, RATE) for k in range(1, 31)]
+        assert np.linalg.norm(ours[v] - theirs) < 0.015 * np.linalg.norm(theirs), voice.algorithm
+
+
+@pytest.mark.parametrize("fine", [False, True])
+def test_the_kernel_has_the_models_errors(goal, smooth, fine):
+    frames = goal.frames(9, fine=fine)
+    drafts = descent.descend(random_drafts(35), goal, frames, 0)
+    wanted = errors_of(drafts, torch.from_numpy(drafts.genes), frames)
+    np.testing.assert_allclose(drafts.errors, wanted, rtol=1e-3)
+
+
+def test_the_kernels_quadratic_has_the_models_slopes(goal):
+    drafts, frames = random_drafts(30), goal.frames(1)
+    levels = model.levels_of(torch.from_numpy(drafts.genes), torch.tensor([0.3]).double())
+    held_s = torch.from_numpy(frames.times_s).expand(30, 1)
+    quadratic = descent.expand(drafts, goal, frames, levels.numpy(), np.zeros(30))[..., 0]
+
+    def misses(shares):
+        grown = levels + torch.log2(1 + shares)
+        spectra = model.amplitudes(drafts, grown, held_s, frames.waves, DETUNE_HZ)[:, 0]
+        return spectra.numpy() / 2 ** frames.levels[0] - frames.spectra[0]
+
+    steps = 1e-6 * torch.eye(6).double()
+    slopes = np.stack([(misses(step) - misses(-step)) / 2e-6 for step in steps], axis=-1)
+    pulls = np.einsum("vhi,vh->vi", slopes, misses(torch.zeros(6)))
+    np.testing.assert_allclose(quadratic[:, B:C], pulls, atol=2e-3)
+    np.testing.assert_allclose(quadratic[:, G:B], (slopes.mT @ slopes).reshape(30, 36), atol=2e-3)
+
+
+def test_a_step_of_descent_goes_down_the_models_gradient(goal, smooth):
+    """Each gene alone, so that every slope of the envelope is checked."""
+    frames, drafts = goal.frames(24), random_drafts(16)
+    genes = torch.from_numpy(drafts.genes).requires_grad_()
+    errors_of(drafts, genes, frames).sum().backward()
+    for gene in [*range(7), *range(35, 44)]:
+        stepped = descent.descend(drafts, goal, frames, 1, np.array([gene]))
+        moves, slopes = (stepped.genes - drafts.genes)[:, gene], genes.grad[:, gene].numpy()
+        clear = np.abs(slopes) > 1e-3
+        # A step that overshoots is taken back.
+        assert np.mean(moves[clear] * slopes[clear] < -1e-7) > 0.4, gene
+        assert (moves[clear] * slopes[clear] < 1e-7).all(), gene
+
+
+def test_descent_rounding_and_polish_recover_planted_envelopes(goal, smooth):
+    planted, random = random_drafts(1, seed=3), np.random.default_rng(0)
+    planted.algorithms[:] = 22
+    planted.feedbacks[:] = 0
+    spectra = spectra_of(planted, torch.from_numpy(planted.genes), TIMES_S, goal.waves)[0]
+    wanted = Goal(TIMES_S, spectra.T[1:].numpy(), 220, DETUNE_HZ)
+    frames, starts = wanted.frames(60, fine=True), planted[np.zeros(8, int)]
+    starts.envelopes[starts.carriers, :3] -= np.log2(wanted.gain)
+    starts.envelopes[:] += random.normal(0, 0.3, (8, 6, 7))
+    assert descent.descend(starts, wanted, frames, 0).errors.min() > 0.1
+    found = descent.descend(starts, wanted, frames, 30).best(2)
+    assert found.errors[0] < 0.02
+
+    meter, voices = Meter(wanted, Budget(), 10**6, unwatched), rounded(found, wanted, Lfo())
+    errors = []
+    for _ in range(3):
+        voices = polished(voices, wanted, frames, meter, random)
+        errors.append(voices.drafts.errors[0])
+    assert errors == sorted(errors, reverse=True)
+    assert errors[-1] < 0.04
+
+
+def test_every_child_is_a_voice_that_the_model_can_play(goal):
+    breeder = Breeder(goal, random_drafts(1), np.random.default_rng(0))
+    drafts = breeder.drawn(300)
+    for _ in range(20):
+        drafts = breeder.children(drafts, MOVES)
+        assert set(drafts.algorithms) <= set(SEARCHED)
+        assert np.isfinite(drafts.genes).all()
+        assert 1 <= drafts.ratios.min() <= drafts.ratios.max() <= 31
+        assert not drafts.detunes[drafts.loop_turns > 0].any()
+        assert model.loop_ratios(drafts).max() <= model.MAX_FEEDBACK_RATIO
