@@ -24,8 +24,9 @@ from fmopt.dx7.rounding import Rounded, polish_cost, polished, rounded
 from fmopt.dx7.scales import TICK_S
 from fmopt.dx7.search import search
 from fmopt.dx7.tremolo import with_tremolo
-from fmopt.dx7.tuning import at_frequency, nearest_key, tuned, with_vibrato
+from fmopt.dx7.tuning import at_frequency, tuned, with_vibrato
 from fmopt.dx7.voice import Key, Operator, Voice
+from fmopt.notes import key_hz, nearest_key
 from fmopt.progress import Watch
 from fmopt.search.budget import Budget
 
@@ -68,8 +69,8 @@ def fit_voice(
     watch: Watch,
 ) -> Match:
     """Return the voice that is most like the note. It may be `in_tune` with the keyboard."""
-    note = nearest_key(target.f0_hz)
-    blank = tuned(scales.key_hz(note) if in_tune else target.f0_hz, note)
+    note = min(max(nearest_key(target.f0_hz), 0), 127)
+    blank = tuned(key_hz(note) if in_tune else target.f0_hz, note)
     f0_hz = scales.base_hz(blank, note, blank.operators[0].detune)
     detune_hz = f0_hz * math.log(2) * scales.detune_octaves(note + blank.transpose)
     ear = _Ear(recording, target, f0_hz if in_tune else target.f0_hz)
@@ -115,17 +116,14 @@ def _polish(
     def anneal_until(voices: Rounded, end: float) -> Rounded:
         while better := polished(voices, goal, frames, meter, random):
             voices = better
-            if (
-                not meter.report("Polishing", start, 1, voices.drafts.errors[0])
-                or meter.share > end
-            ):
+            goes_on = meter.report("Polishing", start, 1, voices.drafts.errors[0])
+            if not goes_on or meter.share > end:
                 break
         return voices
 
     if not meter.stopped:
-        voices = anneal_until(voices, (1 + start) / 2)[
-            : math.ceil(POLISHED_SHARE * len(voices.drafts))
-        ]
+        kept = math.ceil(POLISHED_SHARE * len(voices.drafts))
+        voices = anneal_until(voices, (1 + start) / 2)[:kept]
     if meter.share < 1:
         rivals = voices + with_tremolo(voices, goal, frames) if lfo else voices
         voices = anneal_until(rivals, 1)
@@ -136,9 +134,8 @@ def _polish(
 def _voice(voices: Rounded, v: int, blank: Voice, harmonic: bool) -> Voice:
     """Fill in `blank`, which has the tuning and, for a bell, the ratios."""
     drafts, operators = voices.drafts, []
-    for i, (tuning, row) in enumerate(
-        zip(blank.operators, voices.settings[v].tolist(), strict=True)
-    ):
+    for i, tuning in enumerate(blank.operators):
+        row = voices.settings[v, i].tolist()
         coarse = int(drafts.ratios[v, i]) if harmonic else tuning.coarse
         pitch = coarse, tuning.fine, tuning.detune + int(drafts.detunes[v, i])
         envelope = *row[RATES:], *row[LEVELS:RATES]

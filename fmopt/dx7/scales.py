@@ -9,6 +9,7 @@ import numpy as np
 
 from fmopt.audio.recording import Floats
 from fmopt.dx7.voice import Lfo, Voice
+from fmopt.notes import key_hz
 
 ENGINE_RATE_HZ = 44_100
 # Envelopes and the LFO move once in 64 samples.
@@ -53,11 +54,6 @@ OCTAVES_PER_TICK = (4 + _RATE_STEPS % 4) * 2.0 ** (_RATE_STEPS // 4 - 16)
 _FINE_STEPS = _PANEL * 165 // 64
 DEPTHS = _FINE_STEPS / 256
 LFO_HZ = 0.064558 * np.maximum(_FINE_STEPS, 1) * (1 + np.maximum(_FINE_STEPS - 160, 0) // 4 / 11)
-
-
-def key_hz(note: float) -> float:
-    """Return the equal-tempered frequency of a MIDI note."""
-    return float(440 * 2 ** ((note - 69) / 12))
 
 
 def note_of(hz: float) -> float:

@@ -19,11 +19,6 @@ _RATIOS = [Operator(coarse=coarse, fine=fine) for fine in range(100) for coarse 
 LOWEST_RATIO, HIGHEST_RATIO = 0.5, 31 * 1.99
 
 
-def nearest_key(f0_hz: float) -> int:
-    """Return the MIDI note."""
-    return int(np.clip(round(scales.note_of(f0_hz)), 0, 127))
-
-
 def tuned(f0_hz: float, note: int) -> Voice:
     """Return a silent voice whose operators sound at `f0_hz`, within a few cents, on `note`.
 

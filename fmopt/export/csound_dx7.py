@@ -12,6 +12,7 @@ from fmopt.dx7.kernels.envelope import LOWEST, RISE_START, SILENCE
 from fmopt.dx7.render import MAX_FINE_RATE_HZ, top_hz
 from fmopt.dx7.scales import ENGINE_RATE_HZ, TICK_S
 from fmopt.export.csound_template import filled
+from fmopt.notes import key_hz
 from fmopt.patch.dx7 import VoicePatch
 
 # Csound runs faster than the engine only if more of the fitted note than this would fold back.
@@ -36,7 +37,7 @@ def csd(patch: VoicePatch) -> str:
         oversampling=_oversampling(patch),
         hz=hz,
         detune=detune,
-        tuning=hz / scales.key_hz(note + voice.transpose),
+        tuning=hz / key_hz(note + voice.transpose),
         looped=list(looped),
         modulators={n: 1 + np.flatnonzero(wiring.links[n - 1]) for n in range(OPERATORS, 0, -1)},
         carriers=1 + np.flatnonzero(wiring.carriers),

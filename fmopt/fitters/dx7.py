@@ -6,10 +6,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from fmopt.dx7.fit import fit_voice
-from fmopt.dx7.scales import key_hz
 from fmopt.dx7.sysex import bank, display_name
 from fmopt.fitters.base import Fitted, Fitter, Task
-from fmopt.notes import nearest_note
+from fmopt.notes import key_hz, nearest_note
 from fmopt.patch.dx7 import VoicePatch
 
 BANK_FILE = "voice.syx"

@@ -8,10 +8,10 @@ from scipy.special import jv
 from fmopt.dx7.controls import note_seconds
 from fmopt.dx7.finishing import finished
 from fmopt.dx7.render import render
-from fmopt.dx7.scales import base_hz, key_hz
-from fmopt.dx7.tuning import at_frequency, nearest_key, tuned
+from fmopt.dx7.scales import base_hz
+from fmopt.dx7.tuning import at_frequency, tuned
 from fmopt.dx7.voice import Key, Operator, Voice
-from fmopt.notes import cents
+from fmopt.notes import cents, key_hz, nearest_key
 from tests.dx7.voices import RATE, in_dexed, random_voice, sine, spectral_gap
 from tests.helpers import sine_amplitude
 
