@@ -8,6 +8,8 @@ model:
   carriers: 8
 optimizer:
   generations: 60
+motion:
+  stiffness: 0.1
 audio:
   steps: 20
 attack: true

@@ -17,6 +17,7 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
     carriers = f"{metrics['carriers']} {metrics['model']} carrier" + "s" * (metrics["carriers"] > 1)
     if metrics["optimizer"] == "own" and not metrics["inharmonic"]:
         carriers = metrics["model"]
+    evaluations = f"{metrics['evaluations']:,} evaluation" + "s" * (metrics["evaluations"] > 1)
     loud = f" (peak {metrics['peak']:.1f}: turn it down to play it)" if metrics["peak"] > 1 else ""
     return table(
         Note=metrics["input"],
@@ -25,7 +26,7 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
         Error=f"{metrics['error']:.1%} in the harmonics, "
         f"{metrics['audio_error']:.1%} on the audio{mel}",
         **metrics["facts"],
-        Search=f"{metrics['evaluations']:,} evaluations in {metrics['search_seconds']:.2f} s on "
+        Search=f"{evaluations} in {metrics['search_seconds']:.2f} s on "
         f"{metrics['device']}{stopped}",
         Sound=f"{folder / 'resynth.wav'}{loud}",
         Report=folder / "report.html",

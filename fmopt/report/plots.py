@@ -93,7 +93,7 @@ def floors(target: Target, errors: dict[int, float]) -> str:
     reached = np.array(list(errors.values()))
     chart = Chart(
         "Size",
-        Axis("Carriers", 0.5, counts[-1] + 0.5),
+        Axis("Carriers", 0.5, len(counts) + 0.5),
         Axis.round("Error (%)", 100 * least, 100 * reached, 0),
     )
     chart.line(counts, 100 * least, "Any fixed spectra")

@@ -24,10 +24,11 @@ def escaped(course: Course, state: Tensor) -> Tensor:
         own, goal, least = flat[rows], wanted[rows, None], errors[rows]
         for carrier in range(state.shape[2]):
             for place in family.moving:
+                low, high = family.bounds[:, place].tolist()
                 parts = own[..., :1] * family.spectra(own[..., 1:])
                 rest = (parts.sum(1) - parts[:, carrier])[:, None]
                 tries = own[:, None, carrier].repeat(1, GRID_POINTS, 1)
-                tries[..., 1 + place] = torch.linspace(*family.bounds[:, place], GRID_POINTS)
+                tries[..., 1 + place] = torch.linspace(low, high, GRID_POINTS)
                 spectra = family.spectrum(carrier, tries[..., 1:])
                 missing = goal.copysign(rest + tries[..., :1] * spectra) - rest
                 tries[..., 0] = (missing * spectra).sum(-1) / (spectra.square().sum(-1) + 1e-4)

@@ -25,6 +25,7 @@ from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
 from fmopt.experiments.sweeps.study import DATABASE, FORMAT_VERSION, distributions, open_study
 from fmopt.experiments.watch import progress_bar
 from fmopt.files import PathName, write_atomically
+from fmopt.fitters.base import Fitter
 from fmopt.report.pages import tune_page
 from fmopt.search.budget import Budget
 
@@ -69,6 +70,8 @@ def run_tuning(
     own = {key: config[key] for key in Tuning.__annotations__}
     config = {key: value for key, value in config.items() if key not in own}
     tuning, settings = Tuning(**own), build_settings(config)
+    if isinstance(settings.model, Fitter):
+        raise InputError(f"model={settings.model_name} uses no optimiser, so there is none to tune")
     if settings.budget == Budget():
         raise InputError(
             "tune needs budget.evaluations or budget.seconds, or the largest search wins"
