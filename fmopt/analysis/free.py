@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fmopt.analysis.events import AUDIBLE_DB
 from fmopt.analysis.frames import Framer, spread
@@ -113,7 +113,7 @@ def _peaks(samples: Floats, rate_hz: int, target: Target) -> tuple[Floats, Float
 
     blocks = np.array_split(np.arange(len(power)), math.ceil(len(power) / FLOOR_BINS))
     floor_db = np.concatenate([np.full(len(b), np.sort(levels_db[b])[len(b) // 3]) for b in blocks])
-    is_peak = levels_db == maximum_filter1d(levels_db, 9)
+    is_peak = levels_db == sliding_window_view(np.pad(levels_db, 4, "edge"), 9).T.copy().max(axis=0)
     is_peak &= levels_db > np.maximum(floor_db + CLEARANCE_DB, levels_db.max() - RANGE_DB)
     at = np.flatnonzero(is_peak[:-1] & (np.arange(len(power) - 1) * framer.bin_hz > LOWEST_HZ))
     below, summit, above = (levels_db[at + offset] for offset in (-1, 0, 1))

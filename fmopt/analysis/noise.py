@@ -3,10 +3,7 @@
 import math
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import resample_poly
-from scipy.signal.windows import blackmanharris
+import scipy
 
 from fmopt.analysis.frames import Framer, rms_levels
 from fmopt.audio.recording import Floats, Recording
@@ -36,7 +33,7 @@ def noise_density(
     rate_hz = recording.sample_rate_hz
     samples, steady_s = _steadied(recording, times_s, bends)
     window_s = min(max(MIN_WINDOW_S, WINDOW_PERIODS / spacing_hz), len(samples) / rate_hz)
-    window = blackmanharris(round(window_s * rate_hz))
+    window = scipy.signal.windows.blackmanharris(round(window_s * rate_hz))
     # A window that overhangs the file would hear its edge as a click.
     inside_s = steady_s.clip(window_s / 2, max(window_s / 2, len(samples) / rate_hz - window_s / 2))
     reach_hz = np.maximum(
@@ -53,7 +50,7 @@ def noise_density(
     # overstates a steady hiss, so the lower of the two readings is kept.
     sample_s = np.arange(len(samples)) / rate_hz
     levels = rms_levels(samples, rate_hz, sample_s, max(0.005, 2 / spacing_hz))
-    levels = uniform_filter1d(levels, round(max(0.005, 2 / spacing_hz) * rate_hz))
+    levels = scipy.ndimage.uniform_filter1d(levels, round(max(0.005, 2 / spacing_hz) * rate_hz))
     levels = np.maximum(levels, 1e-3 * levels.max())
     levelled = in_gaps(samples / levels) * np.interp(steady_s, sample_s, levels) ** 2
     return np.asarray(np.minimum(in_gaps(samples), levelled))
@@ -69,8 +66,8 @@ def _steadied(recording: Recording, times_s: Floats, bends: Floats) -> tuple[Flo
     steady_places = np.cumsum(np.interp(sample_s, times_s, bends))
     steady_places -= steady_places[0]
     wanted = np.interp(np.arange(int(steady_places[-1]) + 1), steady_places, places)
-    doubled = resample_poly(recording.samples, 2, 1, window=("kaiser", 10.0))
-    samples = make_interp_spline(np.arange(len(doubled)), doubled)(2 * wanted)
+    doubled = scipy.signal.resample_poly(recording.samples, 2, 1, window=("kaiser", 10.0))
+    samples = scipy.interpolate.make_interp_spline(np.arange(len(doubled)), doubled)(2 * wanted)
     return samples, np.interp(times_s, sample_s, steady_places) / recording.sample_rate_hz
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.signal import ShortTimeFFT
+import scipy
 
 from fmopt.audio.recording import MAX_RATE_HZ, Floats
 from fmopt.errors import InputError
@@ -44,7 +44,7 @@ class Noise:
     def sound(self, n_samples: int, rate_hz: int) -> Floats:
         """Play it. The same patch always gives the same samples."""
         hop = max(1, round(WINDOW_S * rate_hz / 4))
-        transform = ShortTimeFFT(np.hanning(4 * hop + 1)[:-1], hop, rate_hz)
+        transform = scipy.signal.ShortTimeFFT(np.hanning(4 * hop + 1)[:-1], hop, rate_hz)
         length = max(n_samples, 4 * hop)
         white = np.random.Generator(np.random.PCG64(0)).uniform(-1, 1, length) * 3**0.5
         gains = np.sqrt(self.density(transform.f, transform.t(length)) * rate_hz / 2)

@@ -89,7 +89,7 @@ def parameter_tracks(patch: Patch) -> dict[str, str]:
 def floors(target: Target, errors: dict[int, float]) -> str:
     """Plot the least error of any fixed spectra against their number, and the `errors` reached."""
     counts = np.arange(1, max(8, min(32, max(errors))) + 1)
-    least = np.array([fixed_spectra_floor(target, count) for count in counts])
+    least = np.array([fixed_spectra_floor(target, count) for count in counts.tolist()])
     reached = np.array(list(errors.values()))
     chart = Chart(
         "Size",

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
+import scipy
 import torch
-from scipy.optimize import minimize
 from torch import Tensor
 
 from fmopt.audio.recording import Floats
@@ -78,7 +78,9 @@ def refined(
 
     with contextlib.suppress(_StepsSpentError), torch.enable_grad():
         options = {"ftol": 0, "gtol": 0}
-        minimize(loss_and_gradient, np.zeros(sum(sizes)), (), "L-BFGS-B", True, options=options)
+        scipy.optimize.minimize(
+            loss_and_gradient, np.zeros(sum(sizes)), (), "L-BFGS-B", True, options=options
+        )
     return with_state(patch, course, best[0])
 
 

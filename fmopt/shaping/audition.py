@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import torch
-from scipy.fft import next_fast_len
 from torch import Tensor
 
 from fmopt.audio.recording import Floats
@@ -79,7 +79,7 @@ class Audition:
     def _stretch(self, start: int, stop: int) -> _Stretch:
         patch, rate_hz, factor = self._patch, self._patch.sample_rate_hz, self._factor
         length = stop - start + 2 * self._loss.margin
-        blocks = next_fast_len(math.ceil(length / CONTROL_SAMPLES), real=True)
+        blocks = scipy.fft.next_fast_len(math.ceil(length / CONTROL_SAMPLES), real=True)
         places = start - self._loss.margin + np.arange(blocks * CONTROL_SAMPLES * factor) / factor
         pitch_hz = torch.from_numpy(patch.pitch_at(places / rate_hz))
         phase = fundamental_phase(pitch_hz, rate_hz * factor, wrap=2 if self._repeats else None)

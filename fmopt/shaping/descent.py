@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 import torch
-from scipy.linalg import solveh_banded
 from torch import Tensor
 
 from fmopt.audio.recording import Floats
@@ -195,7 +195,9 @@ def _solve(own: Tensor, tie: Tensor, right: Tensor) -> Tensor:
     strides = (rows.strides[0], rows.strides[1] + rows.strides[2], rows.strides[2])
     band = np.lib.stride_tricks.as_strided(rows, (count, size, 2 * size), strides)
     try:
-        solved = solveh_banded(band.reshape(-1, 2 * size).T, right.flatten().double(), lower=True)
+        solved = scipy.linalg.solveh_banded(
+            band.reshape(-1, 2 * size).T, right.flatten().double(), lower=True
+        )
     except ValueError:  # Not positive definite after rounding, or not finite: take no step.
         return torch.zeros_like(right)
     return torch.from_numpy(solved).float().view_as(right)

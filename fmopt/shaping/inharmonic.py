@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import torch
-from scipy.special import jv
 from torch import Tensor
 
 from fmopt.analysis.frames import spread
@@ -97,7 +97,9 @@ def pursue(partials: Partials, count: int) -> FreeCarriers:
         gains, weights, indices = _best_indices(missing[owners], emphasis[owners], steady=False)
         best, tried = int(gains.sum(axis=1).argmax()), tried + len(pairs)
 
-        supplied = np.linalg.norm(jv(ORDERS[:, None], indices[best]) * weights[best], axis=1)
+        supplied = np.linalg.norm(
+            scipy.special.jv(ORDERS[:, None], indices[best]) * weights[best], axis=1
+        )
         needed = np.linalg.norm(missing[owners[best]], axis=1)
         claims = np.where((supplied >= CLAIM * needed) | (ORDERS == 0), owners[best], -1)
         chosen.append((*_tuned(pairs[best], claims, needed, partials.hz), claims))
@@ -131,7 +133,7 @@ def _best_indices(
 
     `wanted` is `[carrier, order, frame]`. A `steady` index is the same in all frames.
     """
-    spectra = np.abs(jv(ORDERS, INDICES[:, None]))
+    spectra = np.abs(scipy.special.jv(ORDERS, INDICES[:, None]))
     overlaps = spectra @ (wanted * emphasis[..., None] ** 2)
     weights = overlaps / (emphasis**2 @ spectra.T**2)[..., None]
     gains = overlaps * weights

@@ -1,7 +1,7 @@
 """From the noise between a note's partials to a patch's noise layer."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from fmopt.analysis.bands import triangles
 from fmopt.analysis.noise import noise_density
@@ -31,7 +31,7 @@ def noise_layer(recording: Recording, partials: Partials, most_numbers: int | No
         recording, times_s, partials.bends, partials.hz, partials.spacing_hz, centres_hz
     )
     floor = partials.levels.max() ** 2 / partials.spacing_hz * 10 ** (-FLOOR_DB / 10)
-    smooth = uniform_filter1d(density, SMOOTHING_FRAMES, mode="nearest")
+    smooth = scipy.ndimage.uniform_filter1d(density, SMOOTHING_FRAMES, mode="nearest")
     above_db = 10 * np.log10(np.maximum(smooth / floor, 1))
 
     reduction = Reduction(breakpoints=count, measure="weights")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import torch
-from scipy.fft import next_fast_len
 from torch import Tensor
 
 from fmopt.analysis.bands import mel_spaced, triangles
@@ -120,7 +120,7 @@ class SpectralLoss:
         noise: Noise | None,
     ) -> _View:
         window_s = max(resolution.least_s, resolution.periods / partials.spacing_hz)
-        size = 2 * next_fast_len(max(4, round(window_s * self._rate_hz / 2)), real=True)
+        size = 2 * scipy.fft.next_fast_len(max(4, round(window_s * self._rate_hz / 2)), real=True)
         window, hop = torch.blackman_window(size, device=self.device), size // 4
         hz = np.fft.rfftfreq(size, 1 / self._rate_hz)
         bank = _bank(resolution, hz, partials)
