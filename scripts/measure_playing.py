@@ -20,8 +20,6 @@ from data import Note, pitched_notes, tool
 from tables import table
 
 import fmopt
-from fmopt.experiments.config import compose
-from fmopt.experiments.instrument import fit_instrument
 from fmopt.export.csound import csd
 from fmopt.models import BUILT_IN
 from fmopt.patch.base import Playable
@@ -67,8 +65,7 @@ def families() -> list[list[Note]]:
 
 
 def shared(notes: list[Note], overrides: list[str]) -> Playable:
-    composed = compose([*overrides, "shared=true"])
-    return fit_instrument([n.path for n in notes], None, composed, None, progress=False).patch
+    return fmopt.fit([note.path for note in notes], *overrides, shared=True).patch
 
 
 def error_of(patch: Playable, note: Note) -> float:

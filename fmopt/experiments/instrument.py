@@ -106,7 +106,7 @@ def _fit_together(
         refinement=settings.refine,
         watch=journal.of_search("Searching"),
     )
-    journal.evaluations = outcome.evaluations
+    journal.add(outcome)
     effort, notes = journal.effort(str(objective.device), outcome, objective.backend), []
     for request in requests:
         fitted = assemble(request, objective.space, outcome.genes[0])

@@ -10,8 +10,9 @@ from fmopt.audio.collection import list_notes
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.experiments.config import Composed, Input
 from fmopt.experiments.request import Request, prepare
+from fmopt.notes import nearest_key
 from fmopt.patch.instrument import MAX_NOTES
-from fmopt.patch.keys import MAX_VELOCITY, RECORDED_VELOCITY, nearest_key
+from fmopt.patch.velocity import MAX_VELOCITY, RECORDED_VELOCITY
 
 DYNAMICS = {"ppp": 16, "pp": 33, "p": 49, "mp": 64, "mf": 80, "f": 96, "ff": 112, "fff": 127}
 

@@ -15,12 +15,12 @@ from fmopt.checks import Between, Checked
 from fmopt.errors import InputError
 from fmopt.experiments.folder import Destination
 from fmopt.files import PathName
-from fmopt.notes import note_to_hz
+from fmopt.notes import key_hz, note_to_hz
 from fmopt.patch.base import Playable
 from fmopt.patch.file import load_patch
-from fmopt.patch.keys import MAX_VELOCITY, key_hz
 from fmopt.patch.perform import Key
 from fmopt.patch.song import play_song
+from fmopt.patch.velocity import MAX_VELOCITY
 
 Depth = Annotated[float, Between(0, 10)]
 

@@ -9,17 +9,12 @@ import numpy as np
 
 from fmopt.audio.recording import MAX_SECONDS, Floats
 from fmopt.errors import InputError
+from fmopt.notes import nearest_key
 from fmopt.patch import fields
 from fmopt.patch.base import Header
-from fmopt.patch.keys import (
-    MAX_VELOCITY,
-    RECORDED_VELOCITY,
-    louder,
-    nearest_key,
-    velocity_gain,
-)
 from fmopt.patch.patch import Derived, Patch
 from fmopt.patch.stages import Stages, find_stages
+from fmopt.patch.velocity import MAX_VELOCITY, RECORDED_VELOCITY, louder, velocity_gain
 
 MAX_NOTES = 256
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from fmopt.errors import InputError
 from fmopt.patch.base import Playable, SelfPlaying
 from fmopt.patch.instrument import Instrument
-from fmopt.patch.keys import louder, velocity_gain
 from fmopt.patch.modulation import remodulated, retimed
 from fmopt.patch.patch import Derived, Patch
 from fmopt.patch.play import play
 from fmopt.patch.stages import SILENT_DB, Stages, find_stages
+from fmopt.patch.velocity import louder, velocity_gain
 
 Sound = NDArray[np.float32]
 

@@ -9,9 +9,10 @@ import numpy as np
 from fmopt.audio.midi import Note
 from fmopt.audio.recording import MAX_SECONDS
 from fmopt.errors import FmoptWarning, InputError
+from fmopt.notes import key_hz
 from fmopt.patch.base import Playable
-from fmopt.patch.keys import RECORDED_VELOCITY, key_hz, velocity_gain
 from fmopt.patch.perform import Key, Sound, hears_velocity
+from fmopt.patch.velocity import RECORDED_VELOCITY, velocity_gain
 
 MAX_SAMPLES = 2**28
 # Sequencers write notes of no length, which should still be heard.

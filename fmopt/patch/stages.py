@@ -79,8 +79,10 @@ def _corner(levels_db: Floats) -> int | None:
     above_db = levels_db - np.linspace(0, SILENT_DB, count)
     late = int(np.where(levels_db > HELD_DB, above_db, -np.inf).argmax())
     falling = int(np.argmax(np.r_[levels_db[late:] < levels_db[late] + HELD_DB, True]))
-    is_steep = HELD_DB * late < STEEPER * levels_db[late] * falling
-    if late < min(SHORTEST_HOLD_S / STEP_S, count / 3) or not is_steep:
+    if late < min(SHORTEST_HOLD_S / STEP_S, count / 3):
+        return None
+    slope_before, slope_after = -levels_db[late] / late, -HELD_DB / falling
+    if slope_after < STEEPER * slope_before:
         return None
     # In decibels a fade starts gently, so its start is sought a little earlier, in amplitude.
     early = max(0, late - LOOK_BACK * falling)

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import soundfile
 import yaml
+from scipy.signal import welch
 
 import fmopt
 from fmopt.cli.main import main
 from fmopt.experiments.config import compose
-from fmopt.experiments.instrument import fit_instrument
 from fmopt.patch.file import from_json, to_json
 from tests.helpers import RATE, additive, formant_spectra, sine_amplitude
 from tests.playing import between, instrument_of, off, on, song
@@ -86,6 +86,7 @@ def test_a_planted_instrument_is_recovered_and_plays_between_its_notes(run):
         ("A3", 112),
         ("A4", 112),
     }
+    assert 20_000 < metrics["evaluations"] <= 30_000
     assert max(note["audio_error"] for note in metrics["notes"]) < 0.04
     sound = fmopt.render(run, note="D#4", velocity=112)
     wanted = np.abs(CARRIERS @ [0.3, 0.15])
@@ -117,15 +118,24 @@ def test_a_manifests_velocities_outlive_it(notes, tmp_path):
     (tmp_path / "set.csv").write_text(f"file,velocity\n{notes / 'horn_A3_p.wav'},7\n")
     assert main(["fit", str(tmp_path / "set.csv"), *QUICK, f"out={tmp_path / 'a'}"]) == 0
     (tmp_path / "set.csv").unlink()
-    again = fit_instrument(
-        None, None, compose([], saved=tmp_path / "a/config.yaml"), None, progress=False
-    )
+    again = fmopt.fit(config=tmp_path / "a/config.yaml")
     assert again.metrics["notes"][0]["velocity"] == 7
+
+
+def test_each_note_can_have_its_noise():
+    hiss = np.random.default_rng(0).normal(0, 0.005, round(0.6 * RATE))
+    arrays = [planted(220, [0.3, 0.2]) + hiss, planted(440, [0.3, 0.1]) + hiss / 4]
+    patch = fmopt.fit(arrays, *QUICK, noise=True, sample_rate_hz=RATE).patch
+    for note, deviation in (("A3", 0.005), ("A4", 0.00125)):
+        hz, density = welch(between(fmopt.render(patch, note=note), 0.1, 0.5), RATE)
+        assert density[(hz > 7000) & (hz < 10_000)].mean() == pytest.approx(
+            2 * deviation**2 / RATE, rel=0.4
+        )
 
 
 def test_unmarked_notes_of_one_key_get_velocities_from_their_levels():
     note = planted(220, [0.3, 0.2])
-    result = fit_instrument([note / 4, note, note], RATE, compose(QUICK), None, progress=False)
+    result = fmopt.fit([note / 4, note, note], *QUICK, sample_rate_hz=RATE)
     assert sorted(note["velocity"] for note in result.metrics["notes"]) == [50, 99, 100]
 
 

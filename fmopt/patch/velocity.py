@@ -1,4 +1,4 @@
-"""MIDI's keys and velocities."""
+"""How hard a key is struck, and the level that follows."""
 
 import math
 from dataclasses import replace
@@ -7,16 +7,6 @@ from fmopt.patch.patch import Patch
 
 # A patch of one note has its recording's level at this velocity.
 RECORDED_VELOCITY, MAX_VELOCITY = 100, 127
-
-
-def key_hz(key: int) -> float:
-    """Return the pitch of a MIDI note number."""
-    return float(440 * 2 ** ((key - 69) / 12))
-
-
-def nearest_key(hz: float) -> int:
-    """Return the MIDI note number nearest to `hz`."""
-    return round(69 + 12 * math.log2(hz / 440))
 
 
 def velocity_gain(velocity: int, recorded: int = RECORDED_VELOCITY) -> float:
