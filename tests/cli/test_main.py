@@ -172,3 +172,11 @@ def test_help_and_typing_errors_do_not_import_torch(word, status):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == status
     assert "fmopt.cli.main" in imported and not {"torch", "numba"} & imported
+
+
+def test_a_default_fit_loads_no_slow_module_that_it_does_not_need():
+    command = [sys.executable, "-X", "importtime", "-m", "fmopt", "fit", QUICK]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    slow = ("scipy.signal", "scipy.optimize", "scipy.stats", "optuna", "fastapi")
+    assert "torch" in imported and not [name for name in imported if name.startswith(slow)]
