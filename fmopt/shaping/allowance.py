@@ -22,12 +22,12 @@ class Allowance:
     @property
     def noise_numbers(self) -> int | None:
         """The most for the noise layer."""
-        return self.numbers and int(NOISE_SHARE * self.numbers)
+        return None if self.numbers is None else int(NOISE_SHARE * self.numbers)
 
     @property
     def contour_points(self) -> int | None:
         """The most points on the pitch contour."""
-        return self.numbers and int(CONTOUR_SHARE * self.numbers / 2)
+        return None if self.numbers is None else int(CONTOUR_SHARE * self.numbers / 2)
 
     def carriers(self, wanted: int) -> int:
         """Return how many of the `wanted` carriers are worth having."""

@@ -23,7 +23,7 @@ def noise_layer(recording: Recording, partials: Partials, most_numbers: int | No
     """Return the layer, with fewer bands and times if it must fit in `most_numbers`."""
     times_s = partials.times_s
     bands, count = BANDS, max(FEWEST_TIMES, min(200, round(TIMES_PER_S * np.ptp(times_s))))
-    while most_numbers and (bands + 1) * (count + 1) > most_numbers and bands > 4:
+    while most_numbers is not None and (bands + 1) * (count + 1) > most_numbers and bands > 4:
         bands, count = (bands, count - 1) if count > max(3, bands / 4) else (bands - 1, count)
     top_hz = min(HIGH_HZ, 0.48 * recording.sample_rate_hz)
     centres_hz = (np.geomspace(KNEE_HZ + LOW_HZ, KNEE_HZ + top_hz, bands) - KNEE_HZ).round()

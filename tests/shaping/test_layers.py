@@ -89,3 +89,8 @@ def test_best_keeps_to_its_size(f0_hz, seconds, rate):
 def test_shaping_is_refused_where_it_would_do_nothing():
     with pytest.raises(fmopt.InputError, match="noise does not apply to model=additive"):
         fmopt.fit(None, model="additive", noise=True)
+
+
+def test_a_limit_that_cannot_be_kept_gives_the_smallest_patch_and_a_warning():
+    with pytest.warns(fmopt.FmoptWarning, match="too short for max_share"):
+        assert fit(reed(), "max_share=0.001", "noise=true").metrics["parameters"] < 40
