@@ -11,7 +11,7 @@ from typing import NoReturn
 from fmopt import __version__
 from fmopt.errors import InputError
 
-DONE, SOME_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+DONE, SOME_FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 0, 1, 2, 130, 141
 
 COMMANDS = {
     "fit": "find the patch that sounds like a note (with no file, a built-in tone)",
@@ -27,10 +27,15 @@ COMMANDS = {
 }
 EXAMPLES = """examples:
   fmopt fit "Trumpet C#4.wav" model=dfm model.carriers=6 seed=1 out=trumpet
+  fmopt fit note.wav experiment=best
+  fmopt fit note.wav model=dx7
   fmopt fit take.flac start=12.5 seconds=3 note=Bb3
   fmopt fit --config trumpet/config.yaml
   fmopt sweep notes/ model=formant,dfm "seed=range(5)" out=study
-  fmopt render trumpet/patch.json out=trumpet.wav
+  fmopt render trumpet/patch.json note=C5 seconds=3 out=c5.wav
+  fmopt export trumpet/patch.json format=csound out=trumpet.csd
+  fmopt timbre trumpet.wav violin.wav morph=0.5
+  fmopt serve port=8765
 
 Add --cfg to any fit to list its settings. overwrite=true replaces the files at out."""
 

@@ -3,12 +3,13 @@
 import contextlib
 import gc
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
-from fmopt.cli.arguments import BAD_INPUT, INTERRUPTED, parse
+from fmopt.cli.arguments import BAD_INPUT, CLOSED_PIPE, INTERRUPTED, parse
 from fmopt.errors import FmoptWarning, InputError
 
 
@@ -18,7 +19,12 @@ def run() -> NoReturn:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Importing torch makes a million lasting objects, which the collector would keep scanning.
     gc.set_threshold(200_000)
-    status = main(sys.argv[1:])
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader has gone, as `head` does. The files are written by then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = CLOSED_PIPE
     gc.freeze()
     sys.exit(status)
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -180,3 +181,12 @@ def test_a_default_fit_loads_no_slow_module_that_it_does_not_need():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     slow = ("scipy.signal", "scipy.optimize", "scipy.stats", "optuna", "fastapi")
     assert "torch" in imported and not [name for name in imported if name.startswith(slow)]
+
+
+def test_a_closed_pipe_gives_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "fmopt", "fit", "--cfg"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
