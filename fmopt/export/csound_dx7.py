@@ -44,7 +44,7 @@ def csd(patch: VoicePatch) -> str:
         release_s=min(release_s, MAX_SECONDS),
         start_s=round(patch.onset_seconds / TICK_S) * TICK_S,
         hold_s=hold_ticks(patch.hold_seconds) * TICK_S,
-        length_s=patch.n_samples / patch.sample_rate_hz,
+        length_s=math.ceil(patch.n_samples / patch.sample_rate_hz / TICK_S) * TICK_S,
     )
 
 
