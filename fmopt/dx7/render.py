@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy  # It loads `signal`, which is slow to import, only when that is used.
 from numpy.typing import NDArray
-from scipy.signal import firwin, resample_poly
 
 from fmopt.audio.recording import Floats
 from fmopt.dx7.controls import frequencies_hz, levels_at
@@ -34,8 +34,11 @@ def render(voice: Voice, key: Key, n_samples: int, rate_hz: int) -> NDArray[np.f
     fine = _run(voice, levels, hz, factor * n_samples, factor * rate_hz)
     if factor == 1:
         return fine
-    taps = firwin(FILTER_SAMPLES * factor + 1, FILTER_CUTOFF / factor, window=FILTER_SHAPE)
-    return np.asarray(resample_poly(fine, 1, factor, window=taps.astype(np.float32)), np.float32)
+    taps = scipy.signal.firwin(
+        FILTER_SAMPLES * factor + 1, FILTER_CUTOFF / factor, window=FILTER_SHAPE
+    )
+    sound = scipy.signal.resample_poly(fine, 1, factor, window=taps.astype(np.float32))
+    return np.asarray(sound, np.float32)
 
 
 def top_hz(voice: Voice, levels: Floats, hz: Floats, share: float) -> float:
