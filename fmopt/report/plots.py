@@ -98,7 +98,7 @@ def floors(target: Target, errors: dict[int, float]) -> str:
     )
     chart.line(counts, 100 * least, "Any fixed spectra")
     for count, error in errors.items():
-        chart.ring(count, 100 * error, f"{error:.1%}")
+        chart.ring(count, 100 * error, "This run" if count == min(errors) else "")
     return chart.svg()
 
 
