@@ -18,12 +18,13 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
     if metrics["optimizer"] == "own" and not metrics["inharmonic"]:
         carriers = metrics["model"]
     evaluations = f"{metrics['evaluations']:,} evaluation" + "s" * (metrics["evaluations"] > 1)
+    lines = "partials" if metrics.get("inharmonic") else "harmonics"
     loud = f" (peak {metrics['peak']:.1f}: turn it down to play it)" if metrics["peak"] > 1 else ""
     return table(
         Note=metrics["input"],
         Pitch=describe_pitch(metrics["f0_hz"]),
         Patch=f"{carriers}, {metrics['parameters']:,} numbers",
-        Error=f"{metrics['error']:.1%} in the harmonics, "
+        Error=f"{metrics['error']:.1%} in the {lines}, "
         f"{metrics['audio_error']:.1%} on the audio{mel}",
         **metrics["facts"],
         Search=f"{evaluations} in {metrics['search_seconds']:.2f} s on "

@@ -1,5 +1,6 @@
 """What every command does first: check the settings, then read and analyse the note."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Sequence
@@ -50,9 +51,15 @@ class Request:
     @cached_property
     def harmonicity(self) -> Verdict:
         """Whether to fit the harmonics, free partials, or both ways."""
-        if self.settings.inharmonic == "auto":
-            return harmonicity(self.recording, self.target)
-        return "inharmonic" if self.settings.inharmonic else "harmonic"
+        if self.settings.inharmonic != "auto":
+            return "inharmonic" if self.settings.inharmonic else "harmonic"
+        verdict = harmonicity(self.recording, self.target)
+        if verdict != "harmonic" and self.settings.given_hz is not None:
+            # A given pitch that misses the harmonics does not make a bell of the note.
+            with contextlib.suppress(InputError):
+                heard = analyse_note(self.recording, self.settings.analysis)
+                return "harmonic" if harmonicity(self.recording, heard) == "harmonic" else verdict
+        return verdict
 
     @property
     def allowance(self) -> Allowance:

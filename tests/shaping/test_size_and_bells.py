@@ -73,6 +73,13 @@ def test_the_choice_can_be_overruled():
     np.testing.assert_allclose(forced["partials_hz"], 220 * np.arange(1, 9), atol=0.5)
 
 
+@pytest.mark.filterwarnings("ignore::fmopt.FmoptWarning")
+@pytest.mark.parametrize("pitch", ["note=Bb3", "note=A4", "f0=225"])
+def test_a_given_pitch_does_not_change_the_kind_of_fit(pitch):
+    assert not fmopt.fit(reed(), *QUICK, pitch, sample_rate_hz=RATE).metrics["inharmonic"]
+    assert fmopt.fit(bar(), *QUICK, pitch, sample_rate_hz=RATE).metrics["inharmonic"]
+
+
 def test_tolerance_finds_the_planted_number_of_carriers(tmp_path):
     phase, fade = 2 * np.pi * 196 * T, np.clip(np.minimum(T, 1.5 - T) / 0.05, 0, 1)
     audio = fade * sum(
