@@ -1,6 +1,7 @@
 """The error that a few fixed spectra would leave, if they could have any shape at all."""
 
 import numpy as np
+import torch
 
 from fmopt.analysis.frames import spread
 from fmopt.analysis.target import Target
@@ -18,9 +19,10 @@ def fixed_spectra_floor(target: Target, count: int) -> float:
     shapes = target.amplitudes[:, frames] / target.levels[frames]
     if count >= min(shapes.shape):
         return 0.0
-    shapes = np.linalg.qr(shapes).R  # The same distances, in fewer dimensions.
-    errors = np.ones(len(frames))
+    # NumPy's linear algebra would start threads that go on spinning while a sweep searches.
+    spectra = torch.linalg.qr(torch.from_numpy(shapes), mode="r").R  # The same distances.
+    errors = torch.ones(len(frames), dtype=spectra.dtype)
     for _ in range(ROUNDS):
-        basis = np.linalg.eigh(shapes / (errors + 1e-4) @ shapes.T)[1][:, -count:]
-        errors = np.linalg.norm(shapes - basis @ (basis.T @ shapes), axis=0)
+        basis = torch.linalg.eigh(spectra / (errors + 1e-4) @ spectra.T)[1][:, -count:]
+        errors = (spectra - basis @ (basis.T @ spectra)).norm(dim=0)
     return float(errors.mean())
