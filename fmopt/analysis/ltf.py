@@ -92,9 +92,12 @@ def filter_bank(ratios: Floats, length: int) -> torch.Tensor:
     cosines, sines = angles.cos(), angles.sin()
     even = torch.cat([cosines, time * sines, torch.ones_like(time)[None]])
     odd = torch.cat([sines, time * cosines, time[None]])
-    bases = torch.stack([even, odd])
-    weighted = bases * window
-    return torch.linalg.inv(weighted @ bases.mT)[:, : len(ratios)] @ weighted  # type: ignore[no-any-return]
+    filters = []
+    # Not as a batch: after set_num_threads, PyTorch's batched LU is wrong past 150 rows.
+    for basis in (even, odd):
+        weighted = basis * window
+        filters.append(torch.linalg.inv(weighted @ basis.T)[: len(ratios)] @ weighted)
+    return torch.stack(filters)
 
 
 def remeasure(recording: Recording, target: Target) -> Target:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import torch
 
 from fmopt.analysis.ltf import filter_bank, remeasure
 from fmopt.analysis.note import analyse_note
@@ -20,6 +21,18 @@ def test_each_filter_passes_its_partial_and_is_flat_and_zero_at_the_others():
         tones = np.cos(2 * np.pi * (ratios[:, None] + detuning) * time + 0.7)
         gains = (cosine - 1j * sine) @ tones.T
         np.testing.assert_allclose(gains, np.exp(0.7j) * np.eye(12), atol=tolerance)
+
+
+def test_a_large_bank_is_right_after_the_threads_were_set():
+    ratios, length, threads = np.arange(1.0, 101), 208, torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        cosine, sine = filter_bank(ratios, length).numpy()
+    finally:
+        torch.set_num_threads(threads)
+    time = (np.arange(cosine.shape[1]) - cosine.shape[1] // 2) / length
+    gains = (cosine - 1j * sine) @ np.cos(2 * np.pi * ratios[:, None] * time + 0.7).T
+    np.testing.assert_allclose(gains, np.exp(0.7j) * np.eye(100), atol=1e-7)
 
 
 def falling_tone(f0_hz, delay_s, phases):
