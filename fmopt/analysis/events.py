@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fmopt.analysis.frames import within_db
+from fmopt.analysis.frames import Framer, spread, within_db
 from fmopt.analysis.register import find_register
 from fmopt.audio.recording import Floats, Recording
 from fmopt.notes import cents, nearest_note
@@ -16,6 +16,8 @@ OTHER_NOTE_CENTS = 70
 MIN_OTHER_ENERGY = 0.05
 # A rise of this much within `REATTACK_S`, after the note has begun, is another attack.
 REATTACK_DB, REATTACK_S = 12, 0.08
+# A second note brings at least this share of its power to frequencies that were quieter before.
+MIN_NEW_POWER = 0.02
 
 
 def runs(mask: NDArray[np.bool_]) -> list[slice]:
@@ -53,7 +55,8 @@ def other_note(
     for run in sorted(held, key=lambda run: run.start - run.stop)[:3]:
         # The frames may only have slipped an octave, so the stretch is judged as a whole.
         register = find_register(recording, times_s[run], levels[run])
-        if abs(cents(register.f0_hz, f0_hz)) > OTHER_NOTE_CENTS and register.clarity > 0.6:
+        differs = abs(cents(register.f0_hz, f0_hz)) > OTHER_NOTE_CENTS and register.clarity > 0.6
+        if differs and not _only_rings_on(recording, times_s, levels):
             return f"{nearest_note(register.f0_hz)} at {times_s[run.start]:.2f} s"
 
     rise, lag = 10 ** (REATTACK_DB / 20), max(1, round(REATTACK_S / hop_s))
@@ -68,3 +71,17 @@ def other_note(
         return None
     returns = again[0] + lag + within_db(levels, 15)[again[0] + lag :].argmax()
     return f"a new attack near {times_s[returns]:.1f} s"
+
+
+def _only_rings_on(recording: Recording, times_s: Floats, levels: Floats) -> bool:
+    """Whether the sound is struck, and no partial begins later. A bell's pitch shifts even so."""
+    rate_hz, loud = recording.sample_rate_hz, np.flatnonzero(within_db(levels, 20))
+    attack_end_s = times_s[loud[0]] + MIN_NOTE_S
+    if times_s[levels.argmax()] > attack_end_s:
+        return False
+    framer = Framer(recording.samples, rate_hz, np.hanning(round(MIN_NOTE_S * rate_hz)))
+    sampled_s = times_s[spread(loud, 64)]
+    power = framer.power(sampled_s)
+    new = np.maximum(power[1:] - 2 * np.maximum.accumulate(power)[:-1], 0).sum(axis=1)
+    begins = new > MIN_NEW_POWER * power[1:].sum(axis=1)
+    return not begins[sampled_s[1:] > attack_end_s].any()

@@ -86,6 +86,16 @@ def test_several_notes_get_a_warning(second):
         analyse(np.r_[reed(seconds=1), second])
 
 
+@pytest.mark.filterwarnings("ignore:the sound has no clear pitch")
+def test_a_ringing_bell_is_one_note_until_another_joins_it():
+    t = np.arange(2 * RATE) / RATE
+    decay = np.exp(-t)
+    bell = 0.4 * decay * np.sin(2 * np.pi * 200 * t + 3 * decay * np.sin(2 * np.pi * 280 * t))
+    assert "several notes" not in str(analyse(bell).warnings)
+    with pytest.warns(fmopt.FmoptWarning, match="several notes"):
+        analyse(np.r_[bell[:RATE], additive(233, [0.15, 0.05])])
+
+
 @pytest.mark.parametrize("pole", [0, 0.95])
 def test_noise_gets_a_warning(pole):
     noise = lfilter([1], [1, -pole], np.random.default_rng(0).standard_normal(RATE))
