@@ -21,9 +21,15 @@ _KIND_NAMES = {
 def parsed(text: str) -> Any:
     """Return the document in `text`."""
     try:
-        return json.loads(text)
+        return json.loads(text, parse_float=_decimal)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error})") from None
+
+
+def _decimal(text: str) -> float:
+    """Read 1.0 as 1: JSON has one type of number, and some writers always add the point."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def field(parent: Any, key: str, kind: type) -> Any:

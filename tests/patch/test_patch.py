@@ -71,6 +71,12 @@ def test_saving_and_loading_changes_nothing(root, tmp_path):
         assert json.loads((tmp_path / "copy.json").read_text()) == json.loads(path.read_text())
 
 
+def test_whole_numbers_may_have_a_point(root):
+    for path in (root / "tests/samples").glob("patch_*.json"):
+        pointed = json.dumps(json.loads(path.read_text(), parse_int=float))
+        assert to_json(from_json(pointed)) == to_json(fmopt.load_patch(path))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_files_from_other_editors(tmp_path, encoding):
     text = json.dumps(STEADY | {"name": "flûte"}, indent=1, ensure_ascii=False).replace(
