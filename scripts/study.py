@@ -21,7 +21,7 @@ from tables import table
 from fmopt.experiments.config import compose
 from fmopt.experiments.request import Request, prepare
 from fmopt.experiments.settings import build_settings
-from fmopt.experiments.sweeps.jobs import batches, search
+from fmopt.experiments.sweeps.batching import batches, search
 from fmopt.experiments.sweeps.statistics import paired
 from fmopt.files import write_atomically
 from fmopt.models import BUILT_IN

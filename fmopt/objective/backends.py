@@ -32,6 +32,18 @@ def find_device(name: str) -> torch.device:
     return torch.device(name)
 
 
+def objective_class(loss: Loss, device: torch.device, backend: Backend) -> type[Objective]:
+    """Return the fastest form that can compute `loss` on `device`."""
+    if backend == "auto" and loss.is_euclidean:
+        if device.type == "cpu":
+            return FusedObjective
+        if device.type == "cuda" and importlib.util.find_spec("triton"):
+            from fmopt.objective.cuda import TritonObjective
+
+            return TritonObjective
+    return Objective
+
+
 def make_objective(
     space: Space,
     problems: Sequence[Problem],
@@ -42,14 +54,7 @@ def make_objective(
     memory_mb: float = 1024,
 ) -> Objective:
     """Return an objective that is ready to run, so that compiling spends none of a time budget."""
-    kind = Objective
-    if backend == "auto" and loss.is_euclidean:
-        if device.type == "cpu":
-            kind = FusedObjective
-        elif device.type == "cuda" and importlib.util.find_spec("triton"):
-            from fmopt.objective.cuda import TritonObjective
-
-            kind = TritonObjective
+    kind = objective_class(loss, device, backend)
     objective = kind(space, problems, loss, device=device, memory_mb=memory_mb)
     objective(objective.solve_signs(torch.zeros(len(problems), 1, space.size, device=device)))
     return objective

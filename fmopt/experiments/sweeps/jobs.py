@@ -1,36 +1,29 @@
 """Running jobs in batches. This is what a worker does, in this process or another."""
 
+import contextlib
 import itertools
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TypeVar
+from threading import Event
 
 import numpy as np
-import torch
 
 from fmopt.checks import Checked
 from fmopt.errors import InputError
 from fmopt.experiments.config import Composed
 from fmopt.experiments.outputs import Finished
-from fmopt.experiments.request import Request, objective_for
+from fmopt.experiments.request import Request
 from fmopt.experiments.settings import Settings, build_settings
 from fmopt.experiments.solve import after_search, is_batched, solve
+from fmopt.experiments.sweeps.batching import batches, batches_at_once, search
+from fmopt.experiments.sweeps.cores import across_cores
 from fmopt.experiments.sweeps.grid import Method, digest_of
 from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
-from fmopt.objective.eager import Objective
-from fmopt.objective.space import Space
-from fmopt.search.run import Outcome, optimise, population_mb
 
-T = TypeVar("T")
-U = TypeVar("U")
-
-# On a CPU a batch only has to hide Python's overhead, and a small one stays in the cache.
-BATCH_CANDIDATES = {"cpu": 4096, "cuda": 262_144, "mps": 65_536}
 CURVE_POINTS = 30
 
 
@@ -78,38 +71,15 @@ def run_jobs(
         own = [job for job in jobs if job.method is method]
         by_note = [list(group) for _, group in itertools.groupby(own, lambda job: job.note)]
         ready: dict[Request, Job] = {}
-        prepared = _across_cores(partial(_requests, settings=settings, analyser=analyser), by_note)
+        prepare = partial(_requests, settings=settings, analyser=analyser)
+        prepared = list(across_cores(prepare, by_note))
         for group, requests in zip(by_note, prepared, strict=True):
             if isinstance(requests, str):
                 yield from (Done(job.run_dir, {}, requests) for job in group)
             else:
                 ready |= zip(requests, group, strict=True)
-        for batch in batches([request for request in ready if is_batched(request)]):
-            yield from _run_batch(batch, ready, keep)
+        yield from _run_batches({r: job for r, job in ready.items() if is_batched(r)}, keep)
         yield from (_run_alone(r, job, keep) for r, job in ready.items() if not is_batched(r))
-
-
-def batches(requests: Sequence[Request]) -> Iterator[list[Request]]:
-    """Group requests of one method that can be searched together."""
-    by_space: dict[Space, list[Request]] = {}
-    for request in requests:
-        by_space.setdefault(request.space, []).append(request)
-    for space, group in by_space.items():
-        settings = group[0].settings
-        wanted = BATCH_CANDIDATES[settings.torch_device.type] // settings.optimizer.population
-        affordable = int(settings.memory_mb / population_mb(settings.optimizer, space))
-        # Under a time budget each job must have the machine to itself.
-        size = 1 if settings.budget.seconds else max(1, min(wanted, affordable))
-        yield from (group[first : first + size] for first in range(0, len(group), size))
-
-
-def search(batch: Sequence[Request]) -> tuple[Objective, Outcome]:
-    """Search one batch."""
-    settings, objective = batch[0].settings, objective_for(batch, batch[0].space)
-    seeds = [request.settings.seed for request in batch]
-    return objective, optimise(
-        objective, settings.optimizer, seeds, budget=settings.budget, refinement=settings.refine
-    )
 
 
 def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[Request] | str:
@@ -130,20 +100,31 @@ def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[R
     return requests
 
 
-def _run_batch(batch: list[Request], jobs: dict[Request, Job], keep: Keep) -> list[Done]:
+def _run_batches(jobs: dict[Request, Job], keep: Keep) -> Iterator[Done]:
+    waiting = sorted(batches(list(jobs)), key=len, reverse=True)  # Small ones fill the last gaps.
+    at_once, ended = batches_at_once(waiting), Event()
+    run = partial(_run_batch, jobs=jobs, keep=keep, at_once=at_once, ended=ended)
+    results = across_cores(run, waiting, ended) if at_once > 1 else (run(b) for b in waiting)
+    with contextlib.closing(results):
+        yield from itertools.chain.from_iterable(results)
+
+
+def _run_batch(
+    batch: list[Request], jobs: dict[Request, Job], keep: Keep, at_once: int, ended: Event
+) -> list[Done]:
     def complete(row: int) -> Done:
         started = time.perf_counter()
-        finished = after_search(batch[row], objective, outcome.of_problem(row))
+        finished = after_search(batch[row], objective, outcome.of_problem(row, at_once))
         finished.metrics["seconds"] += time.perf_counter() - started
         return _packed(jobs[batch[row]], finished, keep)
 
     try:
-        objective, outcome = search(batch)
-        return _across_cores(complete, range(len(batch)))
+        objective, outcome = search(batch, lambda _: ended.is_set())
+        return [] if ended.is_set() else list(across_cores(complete, range(len(batch))))
     except Exception as error:
         if len(batch) == 1:
             return [Done(jobs[batch[0]].run_dir, {}, _reason(error))]
-        return [done for request in batch for done in _run_batch([request], jobs, keep)]
+        return [done for one in batch for done in _run_batch([one], jobs, keep, at_once, ended)]
 
 
 def _run_alone(request: Request, job: Job, keep: Keep) -> Done:
@@ -154,19 +135,6 @@ def _run_alone(request: Request, job: Job, keep: Keep) -> Done:
         return _packed(job, finished, keep)
     except Exception as error:
         return Done(job.run_dir, {}, _reason(error))
-
-
-def _across_cores(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
-    """Do a note on each core. Analysis and rendering gain little from PyTorch's own threads."""
-    threads = torch.get_num_threads()
-    if min(threads, len(items)) == 1:
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)
 
 
 def _packed(job: Job, finished: Finished, keep: Keep) -> Done:

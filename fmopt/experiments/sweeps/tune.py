@@ -19,8 +19,8 @@ from fmopt.experiments.config import Composed, Config, compose
 from fmopt.experiments.request import Request, as_paths, spell
 from fmopt.experiments.settings import Settings, build_settings
 from fmopt.experiments.sweeps import statistics, store
+from fmopt.experiments.sweeps.batching import batches, search
 from fmopt.experiments.sweeps.grid import Method, digest_of
-from fmopt.experiments.sweeps.jobs import batches, search
 from fmopt.experiments.sweeps.notes import Analyser, Note, WriteError
 from fmopt.experiments.sweeps.study import DATABASE, FORMAT_VERSION, distributions, open_study
 from fmopt.experiments.watch import progress_bar

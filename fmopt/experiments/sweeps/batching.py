@@ -1,0 +1,64 @@
+"""Which requests are searched together, and which batches side by side."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import torch
+
+from fmopt.experiments.request import Request, objective_for
+from fmopt.objective.backends import objective_class
+from fmopt.objective.eager import Objective
+from fmopt.objective.fused import FusedObjective
+from fmopt.objective.space import Space
+from fmopt.search.budget import Search
+from fmopt.search.run import Outcome, optimise, population_mb
+
+# On a CPU a batch only has to hide Python's overhead, and a small one stays in the cache.
+BATCH_CANDIDATES = {"cpu": 4096, "cuda": 262_144, "mps": 65_536}
+# With fewer, cores would stand idle while the last batch ends.
+MIN_BATCHES_A_CORE = 2
+
+
+def batches(requests: Sequence[Request]) -> Iterator[list[Request]]:
+    """Group requests of one method that can be searched together."""
+    by_space: dict[Space, list[Request]] = {}
+    for request in requests:
+        by_space.setdefault(request.space, []).append(request)
+    for space, group in by_space.items():
+        settings = group[0].settings
+        wanted = BATCH_CANDIDATES[settings.torch_device.type] // settings.optimizer.population
+        affordable = int(settings.memory_mb / population_mb(settings.optimizer, space))
+        # Under a time budget each job must have the machine to itself.
+        size = 1 if settings.budget.seconds else max(1, min(wanted, affordable))
+        yield from (group[first : first + size] for first in range(0, len(group), size))
+
+
+def batches_at_once(waiting: Sequence[Sequence[Request]]) -> int:
+    """Return 1, or the number of cores if each can search batches of its own.
+
+    A core then goes on with its kernel while another is in Python.
+    """
+    cores = torch.get_num_threads()
+    if len(waiting) < MIN_BATCHES_A_CORE * cores:
+        return 1
+    settings = waiting[0][0].settings
+    # The eager objective may fill `memory_mb` alone.
+    kind = objective_class(settings.loss, settings.torch_device, settings.backend)
+    most_mb = max(len(each) * population_mb(settings.optimizer, each[0].space) for each in waiting)
+    fits = kind is FusedObjective and cores * most_mb <= settings.memory_mb
+    return cores if fits and not settings.budget.seconds else 1
+
+
+def search(
+    batch: Sequence[Request], watch: Callable[[Search], bool] = lambda _: False
+) -> tuple[Objective, Outcome]:
+    """Search one batch, until `watch` returns True if it ever does."""
+    settings, objective = batch[0].settings, objective_for(batch, batch[0].space)
+    seeds = [request.settings.seed for request in batch]
+    return objective, optimise(
+        objective,
+        settings.optimizer,
+        seeds,
+        budget=settings.budget,
+        refinement=settings.refine,
+        watch=watch,
+    )
