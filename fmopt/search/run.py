@@ -34,9 +34,9 @@ class Outcome:
     seconds: float
     stopped_early: bool
 
-    def of_problem(self, row: int, batches_at_once: int = 1) -> "Outcome":
-        """Return one problem's outcome, with its share of the machine's time."""
-        one, count, whole = slice(row, row + 1), len(self.genes) * batches_at_once, self.history
+    def of_problem(self, row: int) -> "Outcome":
+        """Return one problem's outcome, with its share of the batch's time."""
+        one, count, whole = slice(row, row + 1), len(self.genes), self.history
         curves = (curve[one] for curve in (whole.best, whole.median, whole.diversity))
         history = History(whole.evaluations, [s / count for s in whole.seconds], *curves)
         genes, errors = self.genes[one], self.errors[one]

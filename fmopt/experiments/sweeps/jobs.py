@@ -78,8 +78,7 @@ def run_jobs(
                 yield from (Done(job.run_dir, {}, requests) for job in group)
             else:
                 ready |= zip(requests, group, strict=True)
-        yield from _run_batches({r: job for r, job in ready.items() if is_batched(r)}, keep)
-        yield from (_run_alone(r, job, keep) for r, job in ready.items() if not is_batched(r))
+        yield from _run_ready(ready, keep)
 
 
 def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[Request] | str:
@@ -100,41 +99,58 @@ def _requests(jobs: list[Job], settings: Settings, analyser: Analyser) -> list[R
     return requests
 
 
-def _run_batches(jobs: dict[Request, Job], keep: Keep) -> Iterator[Done]:
-    waiting = sorted(batches(list(jobs)), key=len, reverse=True)  # Small ones fill the last gaps.
-    at_once, ended = batches_at_once(waiting), Event()
-    run = partial(_run_batch, jobs=jobs, keep=keep, at_once=at_once, ended=ended)
-    results = across_cores(run, waiting, ended) if at_once > 1 else (run(b) for b in waiting)
-    with contextlib.closing(results):
+def _run_ready(jobs: dict[Request, Job], keep: Keep) -> Iterator[Done]:
+    # The smallest batches go last, to fill the gaps.
+    batched = sorted(batches([r for r in jobs if is_batched(r)]), key=len, reverse=True)
+    waiting = [[request] for request in jobs if not is_batched(request)] + batched
+    runner = _Runner(jobs, keep, batches_at_once(batched), Event())
+    if runner.at_once == 1:
+        yield from itertools.chain.from_iterable(map(runner, waiting))
+        return
+    with contextlib.closing(across_cores(runner, waiting, runner.ended)) as results:
         yield from itertools.chain.from_iterable(results)
 
 
-def _run_batch(
-    batch: list[Request], jobs: dict[Request, Job], keep: Keep, at_once: int, ended: Event
-) -> list[Done]:
-    def complete(row: int) -> Done:
+@dataclass(frozen=True, eq=False)
+class _Runner:
+    """Runs a batch, as one of `at_once` that share the machine, unless the sweep has `ended`."""
+
+    jobs: dict[Request, Job]
+    keep: Keep
+    at_once: int
+    ended: Event
+
+    def __call__(self, batch: list[Request]) -> list[Done]:
+        try:
+            return self._together(batch) if is_batched(batch[0]) else [self._alone(batch[0])]
+        except Exception as error:
+            if len(batch) == 1:
+                return [Done(self.jobs[batch[0]].run_dir, {}, _reason(error))]
+            return [done for request in batch for done in self([request])]
+
+    def _together(self, batch: list[Request]) -> list[Done]:
+        def complete(row: int) -> Done:
+            started = time.perf_counter()
+            finished = after_search(batch[row], objective, outcome.of_problem(row))
+            finished.metrics["seconds"] += time.perf_counter() - started
+            return self._done(finished)
+
+        objective, outcome = search(batch, lambda _: self.ended.is_set())
+        return [] if self.ended.is_set() else list(across_cores(complete, range(len(batch))))
+
+    def _alone(self, request: Request) -> Done:
         started = time.perf_counter()
-        finished = after_search(batch[row], objective, outcome.of_problem(row, at_once))
-        finished.metrics["seconds"] += time.perf_counter() - started
-        return _packed(jobs[batch[row]], finished, keep)
-
-    try:
-        objective, outcome = search(batch, lambda _: ended.is_set())
-        return [] if ended.is_set() else list(across_cores(complete, range(len(batch))))
-    except Exception as error:
-        if len(batch) == 1:
-            return [Done(jobs[batch[0]].run_dir, {}, _reason(error))]
-        return [done for one in batch for done in _run_batch([one], jobs, keep, at_once, ended)]
-
-
-def _run_alone(request: Request, job: Job, keep: Keep) -> Done:
-    started = time.perf_counter()
-    try:
-        finished = solve(request)
+        finished = solve(request, lambda _: self.ended.is_set())
         finished.metrics["seconds"] = time.perf_counter() - started
-        return _packed(job, finished, keep)
-    except Exception as error:
-        return Done(job.run_dir, {}, _reason(error))
+        return self._done(finished)
+
+    def _done(self, finished: Finished) -> Done:
+        """Charge a job its share of the time, so that it compares with one that had every core."""
+        history, metrics = finished.history, finished.metrics
+        shares = {key: metrics[key] / self.at_once for key in ("seconds", "search_seconds")}
+        history = replace(history, seconds=[seconds / self.at_once for seconds in history.seconds])
+        shared = replace(finished, history=history, metrics=metrics | shares)
+        return _packed(self.jobs[finished.request], shared, self.keep)
 
 
 def _packed(job: Job, finished: Finished, keep: Keep) -> Done:
