@@ -133,7 +133,7 @@ class _Runner:
             started = time.perf_counter()
             finished = after_search(batch[row], objective, outcome.of_problem(row))
             finished.metrics["seconds"] += time.perf_counter() - started
-            return self._done(finished)
+            return self._packed(finished)
 
         objective, outcome = search(batch, lambda _: self.ended.is_set())
         return [] if self.ended.is_set() else list(across_cores(complete, range(len(batch))))
@@ -142,29 +142,24 @@ class _Runner:
         started = time.perf_counter()
         finished = solve(request, lambda _: self.ended.is_set())
         finished.metrics["seconds"] = time.perf_counter() - started
-        return self._done(finished)
+        return self._packed(finished)
 
-    def _done(self, finished: Finished) -> Done:
-        """Charge a job its share of the time, so that it compares with one that had every core."""
-        history, metrics = finished.history, finished.metrics
-        shares = {key: metrics[key] / self.at_once for key in ("seconds", "search_seconds")}
+    def _packed(self, finished: Finished) -> Done:
+        job, history = self.jobs[finished.request], finished.history.thinned(CURVE_POINTS)
+        # A job is charged its share of the time, so that it compares with one that had every core.
         history = replace(history, seconds=[seconds / self.at_once for seconds in history.seconds])
-        shared = replace(finished, history=history, metrics=metrics | shares)
-        return _packed(self.jobs[finished.request], shared, self.keep)
-
-
-def _packed(job: Job, finished: Finished, keep: Keep) -> Done:
-    history = finished.history.thinned(CURVE_POINTS)
-    curve = {
-        "evaluations": history.evaluations,
-        "seconds": np.round(history.seconds, 6).tolist(),
-        "best": history.best[0].double().numpy().round(6).tolist(),
-    }
-    labels = {key: job.note.entry.columns[key] for key in ("file", "instrument")}
-    files = replace(finished, history=history).files(
-        audio=keep.audio, report=keep.reports, **labels
-    )
-    return Done(job.run_dir, {"curve.json": json.dumps(curve) + "\n"} | files)
+        for key in ("seconds", "search_seconds"):
+            finished.metrics[key] /= self.at_once
+        curve = {
+            "evaluations": history.evaluations,
+            "seconds": np.round(history.seconds, 6).tolist(),
+            "best": history.best[0].double().numpy().round(6).tolist(),
+        }
+        labels = {key: job.note.entry.columns[key] for key in ("file", "instrument")}
+        files = replace(finished, history=history).files(
+            audio=self.keep.audio, report=self.keep.reports, **labels
+        )
+        return Done(job.run_dir, {"curve.json": json.dumps(curve) + "\n"} | files)
 
 
 def _reason(error: Exception) -> str:
