@@ -55,8 +55,9 @@ def other_note(
     for run in sorted(held, key=lambda run: run.start - run.stop)[:3]:
         # The frames may only have slipped an octave, so the stretch is judged as a whole.
         register = find_register(recording, times_s[run], levels[run])
-        differs = abs(cents(register.f0_hz, f0_hz)) > OTHER_NOTE_CENTS and register.clarity > 0.6
-        if differs and not _only_rings_on(recording, times_s, levels):
+        if abs(cents(register.f0_hz, f0_hz)) > OTHER_NOTE_CENTS and register.clarity > 0.6:
+            if _only_rings_on(recording, times_s, levels):
+                break
             return f"{nearest_note(register.f0_hz)} at {times_s[run.start]:.2f} s"
 
     rise, lag = 10 ** (REATTACK_DB / 20), max(1, round(REATTACK_S / hop_s))
