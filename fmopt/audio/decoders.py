@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
 import numpy as np
 import soundfile
@@ -210,9 +210,14 @@ def _container(file: BinaryIO, header: FileHeader) -> Iterator["av.container.Inp
     options = {"format_whitelist": DEMUXERS, "protocol_whitelist": "none"}
     if header.unfinished:
         options["ignore_length"] = "1"
+    # Before version 19, PyAV raises on a tag that is not UTF-8 unless it is told not to.
+    is_strict = int(av.__version__.partition(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if is_strict else {}
     file.seek(0)
     try:
-        container = av.open(file, "r", container_options=options, metadata_errors="ignore")
+        container: av.container.InputContainer = av.open(
+            file, "r", container_options=options, **lenient
+        )
     except (av.FFmpegError, OSError):
         raise UnreadableError from None
     with container:

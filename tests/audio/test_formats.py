@@ -30,9 +30,11 @@ ENCODINGS = [
 every_encoding = pytest.mark.parametrize(("suffix", "container", "codec", "lossless"), ENCODINGS)
 
 
-def encode(path, container, codec, samples=NOTE, rate=RATE, **options):
+def encode(path, container, codec, samples=NOTE, rate=RATE, tags=(), **options):
     with av.open(str(path), "w", container, options=options) as output:
         stream = output.add_stream(codec, rate, layout="mono")
+        output.metadata.update(tags)
+        stream.metadata.update(tags)
         frame = av.AudioFrame.from_ndarray(samples[None].astype("f4"), "flt", "mono")
         frame.sample_rate, frame.pts = rate, 0
         output.mux([*stream.encode(frame), *stream.encode(None)])
@@ -65,6 +67,14 @@ def test_containers(tmp_path, suffix, container, codec, lossless):
     assert [entry.path for entry in list_notes([tmp_path])] == [path]
     # The page stores an upload under whatever name it came with.
     assert_is_the_note(read_recording(path.rename(tmp_path / "upload")), lossless=lossless)
+
+
+@pytest.mark.parametrize(("container", "codec"), [("ipod", "aac"), ("webm", "libopus")])
+def test_tags_that_are_not_utf_8(tmp_path, container, codec):
+    tags = {"title": "Cafe note", "handler_name": "Cafe note"}
+    data = encode(tmp_path / "tagged", container, codec, tags=tags).read_bytes()
+    assert data.count(b"Cafe") >= 2
+    assert_is_the_note(read_bytes(tmp_path, data.replace(b"Cafe", b"Caf\xe9")), lossless=False)
 
 
 def test_a_browser_s_recording_states_no_length(tmp_path):
