@@ -1,30 +1,56 @@
-"""Writing files so that a crash leaves the old contents or the new, never a part."""
+"""Reading files, and writing them so that a crash leaves the old contents or the new."""
 
 import contextlib
+import errno
 import hashlib
 import os
 import tempfile
 import uuid
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fmopt.errors import InputError
+from fmopt.file_kinds import describe_file, is_binary
 
 PathName = str | os.PathLike[str]
 
 
 def write_atomically(path: Path, contents: bytes | str) -> None:
     """Write `contents` beside `path`, then move it into place."""
-    data = contents.encode("utf-8", "replace") if isinstance(contents, str) else contents
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    write_together([(path, contents)])
+
+
+def write_together(files: Iterable[tuple[Path, bytes | str]]) -> None:
+    """Write each file beside its path as it comes, and then move them all into place, in order.
+
+    If a write fails or `files` raises, the files that were there stay as they were.
+    """
+    staged: list[tuple[Path, Path]] = []
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        temporary.write_bytes(data)
-        temporary.replace(path)
+        for path, contents in files:
+            data = contents.encode("utf-8", "replace") if isinstance(contents, str) else contents
+            temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+            staged.append((temporary, path))
+            with _writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                if path.is_dir() and not path.is_symlink():
+                    raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+                temporary.write_bytes(data)
+        for temporary, path in staged:
+            with _writing(path):
+                temporary.replace(path)
+    finally:
+        for temporary, _ in staged:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 def numbered_names(name: str, count: int) -> list[str]:
@@ -71,12 +97,21 @@ def decode_text(data: bytes) -> str | None:
         return None
 
 
+def check_text(path: Path, data: bytes) -> None:
+    """Refuse a binary file by naming what it is. Text in any encoding passes."""
+    if is_binary(decode_text(data) or data.decode("latin-1")):
+        raise InputError(f"{path} is not text: it is {describe_file(data, path) or 'binary data'}")
+
+
 def read_text(path: Path, *, max_mb: float) -> str:
     """Read a Unicode text file."""
-    text = decode_text(read_bytes(path, max_mb=max_mb))
-    if text is None:
-        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
-    return text
+    data = read_bytes(path, max_mb=max_mb)
+    check_text(path, data)
+    if (text := decode_text(data)) is not None:
+        return text
+    if description := describe_file(data, path):
+        raise InputError(f"{path} cannot be used here: it is {description}")
+    raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
 
 
 def file_sha256(path: Path) -> str:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from fmopt.errors import InputError
+from fmopt.file_kinds import describe_file
 from fmopt.files import PathName, read_text, write_atomically
 from fmopt.patch import fields
 from fmopt.patch.base import Playable, read_header
@@ -44,8 +45,12 @@ KINDS = {each.kind: each for each in _CLASSES}
 
 
 def load_patch(path: PathName) -> Playable:
-    """Read a patch file."""
+    """Read a patch file. For a synthesiser's own file, use `load_voices`."""
     text = read_text(Path(path), max_mb=MAX_MB)
+    if not text.lstrip().startswith("{") and (
+        description := describe_file(text[:64].encode(), Path(path))
+    ):
+        raise InputError(f"{path} is not a patch: it is {description}")
     with fields.errors_prefixed(f"{path} cannot be played"):
         return from_json(text)
 
