@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fmopt.experiments.sweeps.tune import tune
     from fmopt.models.synth import Synth
     from fmopt.patch.file import load_patch, save_patch
+    from fmopt.synths.library import load_voices
     from fmopt.web.server import serve
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "fit",
     "landscape",
     "load_patch",
+    "load_voices",
     "render",
     "save_patch",
     "serve",
@@ -49,6 +51,7 @@ _HOMES = {
     "fit": "experiments.fit",
     "landscape": "experiments.landscape",
     "load_patch": "patch.file",
+    "load_voices": "synths.library",
     "render": "experiments.render",
     "save_patch": "patch.file",
     "serve": "web.server",

@@ -67,7 +67,7 @@ COMMANDS = {
         only=(*_READING, "landscape", "model", "loss", "seed", "device", "backend", "memory_mb"),
     ),
     "sweep": Usage(
-        "fit folders, globs or manifests of notes, with settings such as model=formant,dfm",
+        "fit folders, globs, manifests, SFZ or SF2 files, with settings such as model=formant,dfm",
         "NOTES ...",
         (
             'notes/ model=formant,dfm "seed=range(5)" out=study',
@@ -94,9 +94,9 @@ COMMANDS = {
         ("trumpet/patch.json note=C5 seconds=3 out=c5.wav", "trumpet midi=song.mid out=song.wav"),
     ),
     "export": Usage(
-        "write a patch for Csound, a sampler, a DX7 or a four-operator chip",
+        "write patches or voices for Csound, a sampler, a DX7 or a four-operator chip",
         "PATCH ...",
-        ("trumpet/patch.json format=csound out=trumpet.csd",),
+        ("trumpet/patch.json format=csound out=trumpet.csd", "voices/ format=opm out=bank.opm"),
     ),
     "stretch": Usage(
         "change a recording's length or pitch by OLA, SOLA or PSOLA",

@@ -1,6 +1,7 @@
 """`fmopt render`: a patch, played."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,13 +17,18 @@ from fmopt.errors import InputError
 from fmopt.experiments.folder import Destination
 from fmopt.files import PathName
 from fmopt.notes import key_hz, note_to_hz
-from fmopt.patch.banks import is_bank, read_bank
+from fmopt.patch.banks import read_bank, voice_patch
 from fmopt.patch.base import Playable
 from fmopt.patch.file import load_patch
 from fmopt.patch.perform import NotePlayer
 from fmopt.patch.song import play_song
 from fmopt.patch.velocity import MAX_VELOCITY
+from fmopt.synths.library import has_voice_files, is_voice_file
+from fmopt.synths.reading import NamedVoice
 
+PATCH_FILE = "patch.json"
+
+Source = Playable | NamedVoice[Any] | PathName
 Depth = Annotated[float, Between(0, 10)]
 
 
@@ -45,7 +51,7 @@ class _Playing(Checked):
 
 
 def render(
-    patch: Playable | PathName,
+    patch: Source,
     *,
     voice: int | str | None = None,
     note: str | int | None = None,
@@ -58,9 +64,10 @@ def render(
     out: PathName | None = None,
     overwrite: bool = False,
 ) -> NDArray[np.float32]:
-    """Return the sound of a patch, a patch file, a run's folder or a voice file, at its rate.
+    """Return the sound of a patch, a patch file, a run's folder or a voice, at its rate.
 
-    What is not given stays as it was recorded.
+    A voice is one from `load_voices`, or a file or folder that it reads. What is not given stays as
+    it was recorded.
 
     Args:
         voice: Which of a bank's voices: its number from 1, or its name.
@@ -98,23 +105,41 @@ def render(
     return audio
 
 
-def patch_from(source: Playable | PathName, voice: int | str | None = None) -> Playable:
+def patch_from(source: Source, voice: int | str | None = None) -> Playable:
     """Return a patch itself, the one in a file or in a run's folder, or a bank's `voice`."""
-    if isinstance(source, str | os.PathLike) and is_bank(Path(source)):
-        first, *others = read_bank(Path(source), plain(voice))
-        if others:
-            raise InputError(
-                f"{source} holds several voices; choose one with voice=, by its name or by its "
-                f"number from 1 to {len(others) + 1}"
-            )
-        return first
+    first, *others = patches_from(source, voice)
+    if others:
+        raise InputError(
+            f"{source} holds several voices; choose one with voice=, by its name or by its "
+            f"number from 1 to {len(others) + 1}"
+        )
+    return first
+
+
+def patches_from(source: Source, voice: int | str | None = None) -> Sequence[Playable]:
+    """Return the one patch of `source`, or all the voices of a bank or folder, or its `voice`."""
+    if isinstance(source, str | os.PathLike) and _holds_voices(Path(source)):
+        return read_bank(Path(source), plain(voice))
     if voice is not None:
         raise InputError("voice= chooses from a bank, such as a .syx file; leave it out")
     if isinstance(source, Playable):
-        return source
+        return [source]
+    if isinstance(source, NamedVoice):
+        return [voice_patch(source)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"give a patch or its path, not a {type(source).__name__}")
-    return load_patch(Path(source, "patch.json") if os.path.isdir(source) else source)  # noqa: PTH112
+    return [load_patch(Path(source, PATCH_FILE) if os.path.isdir(source) else source)]  # noqa: PTH112
+
+
+def _holds_voices(path: Path) -> bool:
+    """A run's folder stands for its patch, though it may hold that as voice files too."""
+    if not os.path.isdir(path):  # noqa: PTH112
+        return is_voice_file(path)
+    if os.path.lexists(path / PATCH_FILE):
+        return False
+    if not has_voice_files(path):
+        raise InputError(f"cannot read {path}: it holds no {PATCH_FILE}, and no files of voices")
+    return True
 
 
 def wav_destination(out: PathName | None, *, overwrite: bool) -> Destination | None:

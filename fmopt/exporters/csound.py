@@ -33,7 +33,9 @@ def csd(patch: Playable) -> str:
     if isinstance(patch, VoicePatch):
         return csound_dx7.csd(patch)
     if isinstance(patch, ChipPatch):
-        raise InputError("a chip's voice has no Csound export; use format=tfi, dmp, opm or vgm")
+        raise InputError(
+            "a chip's voice has no Csound export; use format=tfi, dmp, opm, vgm or sfz"
+        )
     instrument = patch
     if not isinstance(instrument, Instrument):
         instrument = Instrument.of(patch.name, [Layer(carriers_at(patch, None, None))])

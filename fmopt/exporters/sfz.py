@@ -1,8 +1,9 @@
 """Any patch as a sampled instrument: an SFZ file, and a WAV for each zone."""
 
+import hashlib
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,10 @@ TRIAL_HOLD_S, LONGEST_HOLD_S = 3.0, 10.0
 STEADY_SHARE, SILENT_SHARE = 0.7, 1e-3
 # A sampler's release is exponential, and falls by 20 dB in this share of its time.
 RELEASE_SHARE, SHORTEST_RELEASE_S = np.log(10) / 9, 0.02
-# sfizz plays this much lower by default. A player without the opcode that undoes it ignores that.
-HEADROOM_DB = 11.5
+# Players start with controller 7 at 100, which is this much down. A player that lacks the opcode
+# which undoes it ignores that opcode.
+VOLUME_CONTROL_DB = 40 * np.log10(127 / 100)
+MAX_STEM_LENGTH = 80
 WINDOW_S, FULL_SCALE = 0.02, 0.99
 
 
@@ -41,31 +44,60 @@ class Sample(NamedTuple):
     release_s: float
 
 
-def sfz_files(patch: Playable, name: str, step: int) -> dict[str, str | bytes]:
-    """Return the file `name`, and in a folder beside it a sample for every `step` semitones."""
-    stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name.rpartition(".")[0]).strip("_-") or "patch"
-    folder, files = f"{stem}-samples", dict[str, str | bytes]()
+class _Region(NamedTuple):
+    """A sample's key and velocity, and the ranges of them that it serves."""
+
+    key: int
+    low: int
+    high: int
+    velocity: int
+    softest: int
+    hardest: int
+
+    @property
+    def file(self) -> str:
+        return f"{self.key:03d}-{self.velocity:03d}.wav"
+
+
+def sfz_names(patch: Playable, name: str, step: int) -> list[str]:
+    """Return the names of an instrument's files, with its own first. Nothing is rendered."""
+    return [name, *(f"{_samples_folder(name)}/{region.file}" for region in _regions(patch, step))]
+
+
+def sfz_files(patch: Playable, name: str, step: int) -> Iterator[tuple[str, str | bytes]]:
+    """Yield a sample for every `step` semitones as it is rendered, and last the file `name`."""
+    folder = _samples_folder(name)
     # Unless it is hinted, sfizz streams the samples, and a busy machine then drops a note.
     lines = ["// Rendered by fmopt.", f"<control> default_path={folder}/ hint_ram_based=1"]
-    lines += [f"<global> global_volume={HEADROOM_DB}", ""]
-    layers = list(_zones(_velocities(patch), 1, MAX_VELOCITY))
-    for key, low, high in _zones(_keys(patch, step), 0, 127):
-        for velocity, softest, hardest in layers:
-            sound, loop, release_s = _sample(patch, key, velocity)
-            scale = max(float(np.abs(sound).max()), 1e-6) / FULL_SCALE
-            file = f"{key:03d}-{velocity:03d}.wav"
-            files[f"{folder}/{file}"] = pcm_wav(sound / scale, patch.sample_rate_hz)
-            # By default a sampler's level goes with the square of the velocity, as ours does.
-            volume_db = 20 * np.log10(scale * velocity_gain(MAX_VELOCITY, velocity))
-            looping = (
-                "loop_continuous loop_start={} loop_end={}".format(*loop) if loop else "no_loop"
-            )
-            lines.append(
-                f"<region> sample={file} pitch_keycenter={key} lokey={low} hikey={high} "
-                f"lovel={softest} hivel={hardest} volume={volume_db:.2f} "
-                f"ampeg_release={release_s:.3f} loop_mode={looping}"
-            )
-    return {name: "\n".join(lines) + "\n", **files}
+    lines += [f"<global> global_volume={VOLUME_CONTROL_DB:.2f}", ""]
+    for region in _regions(patch, step):
+        key, low, high, velocity, softest, hardest = region
+        sound, loop, release_s = _sample(patch, key, velocity)
+        scale = max(float(np.abs(sound).max()), 1e-6) / FULL_SCALE
+        yield f"{folder}/{region.file}", pcm_wav(sound / scale, patch.sample_rate_hz)
+        # By default a sampler's level goes with the square of the velocity, as ours does.
+        volume_db = 20 * np.log10(scale * velocity_gain(MAX_VELOCITY, velocity))
+        looping = "loop_continuous loop_start={} loop_end={}".format(*loop) if loop else "no_loop"
+        lines.append(
+            f"<region> sample={region.file} pitch_keycenter={key} lokey={low} hikey={high} "
+            f"lovel={softest} hivel={hardest} volume={volume_db:.2f} "
+            f"ampeg_release={release_s:.3f} loop_mode={looping}"
+        )
+    yield name, "\n".join(lines) + "\n"
+
+
+def _samples_folder(name: str) -> str:
+    """Return a name that any player can read, and that the file `name` shares with no other."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name.rpartition(".")[0]).strip("_-")
+    stem = plain[:MAX_STEM_LENGTH] or "patch"
+    if name != f"{stem}.sfz":
+        stem += "-" + hashlib.sha256(name.encode("utf-8", "surrogatepass")).hexdigest()[:8]
+    return f"{stem}-samples"
+
+
+def _regions(patch: Playable, step: int) -> list[_Region]:
+    keys, layers = _zones(_keys(patch, step), 0, 127), _zones(_velocities(patch), 1, MAX_VELOCITY)
+    return [_Region(*key, *layer) for key, layer in product(keys, layers)]
 
 
 def _zones(centres: list[int], lowest: int, highest: int) -> Iterator[tuple[int, int, int]]:

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Annotated, ClassVar
 
 from fmopt.checks import Between
+from fmopt.files import numbered_names
 from fmopt.fitters.base import PatchFit, Task
 from fmopt.fitters.measure import played_harmonics
 from fmopt.fitters.operators.fit import find_voice
 from fmopt.fitters.operators.fitter import VoiceFitter, keystroke_fact
 from fmopt.notes import key_hz, nearest_key
 from fmopt.patch.chip import ChipPatch
-from fmopt.patch.chip_files import left_out, run_file_names, run_files
+from fmopt.patch.chip_files import furnace_effects, run_file_names, run_files, tremolo_is_off
 from fmopt.patch.velocity import RECORDED_VELOCITY
 from fmopt.progress import Watch, unwatched
 from fmopt.synths.chips.description import ChipSynthesiser
@@ -78,11 +79,20 @@ def _facts(patch: ChipPatch) -> dict[str, str]:
         for channel in patch.voice.channels
     )
     facts = {"Voice": f"{patch.voice.laws.part}: {channels}", "Play": keystroke_fact(patch)}
-    if left_out(patch, "dmp"):
+    if patch.voice.has_lfo:
         facts["Caution"] = (
             "the voice uses the LFO: TFI has none, and DMP lacks its rate and depth, which the "
             "report gives; model.lfo=false fits without it"
         )
+        if tremolo_is_off(patch, "dmp"):
+            facts["Tremolo"] = (
+                "is off in voice.dmp and voice.opm, since Furnace would hold its operators 23 dB "
+                "down; for VOPM, export with format=vopm"
+            )
+        files = numbered_names("voice.dmp", len(patch.voice.channels))
+        typed = zip(files, furnace_effects(patch, "dmp"), strict=True)
+        listed = "; ".join(f"{effects} for {file}" for file, effects in typed if effects)
+        facts["Furnace"] = f"enter these effects beside the first note: {listed}"
     return facts
 
 

@@ -1,41 +1,28 @@
-"""Synthesisers' own files of voices, read as patches."""
+"""Synthesisers' own voices as patches."""
 
-import os
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from fmopt.errors import InputError
-from fmopt.patch.chip import chip_patches
-from fmopt.patch.dx7 import bank_patches
+from fmopt.patch.chip import chip_patch
+from fmopt.patch.dx7 import dx7_patch
 from fmopt.patch.voice import SynthPatch
-from fmopt.synths.chips.read import CHIP_SUFFIXES
-
-# By the file's suffix.
-READERS: dict[str, Callable[[Path], Sequence[SynthPatch[Any]]]] = {
-    ".syx": bank_patches,
-    ".dx7": bank_patches,
-    **dict.fromkeys(CHIP_SUFFIXES, chip_patches),
-}
+from fmopt.synths.chips.voice import ChipVoice
+from fmopt.synths.dx7.voice import Voice
+from fmopt.synths.library import chosen_voices
+from fmopt.synths.reading import NamedVoice
 
 
-def is_bank(path: Path) -> bool:
-    """Whether `path` is named like a synthesiser's file, and is no folder."""
-    return path.suffix.lower() in READERS and not os.path.isdir(path)  # noqa: PTH112
+def read_bank(path: Path, voice: int | str | None = None) -> list[SynthPatch[Any]]:
+    """Return a file's or a folder's voices, or only the one with this number, from 1, or name."""
+    return [voice_patch(named) for named in chosen_voices(path, voice)]
 
 
-def read_bank(path: Path, voice: int | str | None = None) -> Sequence[SynthPatch[Any]]:
-    """Return a file's voices, or only the one with this number, from 1, or name."""
-    if path.suffix.lower() not in READERS:
-        raise InputError(f"{path} must be a file of voices: {', '.join(READERS)}")
-    patches = READERS[path.suffix.lower()](path)
-    if voice is None:
-        return patches
-    if type(voice) is int and 1 <= voice <= len(patches):
-        return [patches[voice - 1]]
-    words = str(voice).upper().split()
-    if named := [patch for patch in patches if patch.name.upper().split() == words]:
-        return named[:1]
-    raise InputError(
-        f"{path} has no voice {voice!r:.40}; give a name, or a number from 1 to {len(patches)}"
-    )
+def voice_patch(named: NamedVoice[Any]) -> SynthPatch[Any]:
+    """Return a voice, ready to play on middle C."""
+    name, voice = named
+    if isinstance(voice, Voice):
+        return dx7_patch(name, voice)
+    if isinstance(voice, ChipVoice):
+        return chip_patch(name, voice)
+    raise InputError(f"give a DX7's or a chip's voice, not a {type(voice).__name__}")

@@ -1,7 +1,6 @@
 """A four-operator chip's voice as a patch."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,7 +12,6 @@ from fmopt.patch.base import Header
 from fmopt.patch.fields import field, number, rounded
 from fmopt.patch.voice import BANK_KEY, BANK_SECONDS, SynthPatch, read_playing, read_settings
 from fmopt.synths.chips.panel import panel, release_seconds
-from fmopt.synths.chips.read import read_chip_voices
 from fmopt.synths.chips.render import render
 from fmopt.synths.chips.voice import Channel, ChipLfo, ChipOperator, ChipVoice
 from fmopt.synths.panel import Panel
@@ -85,12 +83,9 @@ def _read_channel(channel: Any) -> Channel:
     return read_settings(Channel, channel | {"operators": operators}, "a channel")
 
 
-def chip_patches(path: Path) -> list[ChipPatch]:
-    """Return the voices of a TFI, DMP or OPM file, each ready to play on middle C."""
+def chip_patch(name: str, voice: ChipVoice) -> ChipPatch:
+    """Return a voice from a file, ready to play on middle C."""
     note = round(BANK_KEY.note)
     f0_hz, n_samples = key_hz(note), BANK_SECONDS * BANK_RATE_HZ
     playing = note, BANK_KEY.velocity, 0.0, BANK_KEY.hold_s, BANK_GAIN
-    return [
-        ChipPatch(name, voice.chip, f0_hz, BANK_RATE_HZ, n_samples, voice, *playing)
-        for name, voice in read_chip_voices(path)
-    ]
+    return ChipPatch(name, voice.chip, f0_hz, BANK_RATE_HZ, n_samples, voice, *playing)

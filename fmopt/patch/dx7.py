@@ -1,7 +1,6 @@
 """A DX7 voice as a patch."""
 
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,8 +12,8 @@ from fmopt.patch.base import Header
 from fmopt.patch.fields import field, integer
 from fmopt.patch.voice import BANK_KEY, BANK_SECONDS, SynthPatch, read_playing, read_settings
 from fmopt.synths.dx7.controls import main_detune, note_seconds
+from fmopt.synths.dx7.layout import NAME_LENGTH
 from fmopt.synths.dx7.panel import panel
-from fmopt.synths.dx7.read import read_voices
 from fmopt.synths.dx7.render import render
 from fmopt.synths.dx7.scales import ENGINE_RATE_HZ, base_hz
 from fmopt.synths.dx7.voice import Lfo, Operator, PitchEnvelope, Voice
@@ -118,12 +117,11 @@ class VoicePatch(SynthPatch[Voice]):
         )
 
 
-def bank_patches(path: Path) -> list[VoicePatch]:
-    """Return the voices of a `.syx` file, each ready to play on middle C."""
+def dx7_patch(name: str, voice: Voice) -> VoicePatch:
+    """Return a voice from a file, ready to play on middle C."""
     note, rate_hz = round(BANK_KEY.note), ENGINE_RATE_HZ
     kind, f0_hz, n_samples = VoicePatch.kind, key_hz(note), BANK_SECONDS * rate_hz
     playing = note, BANK_KEY.velocity, 0.0, BANK_KEY.hold_s, BANK_GAIN
-    return [
-        VoicePatch(name, kind, f0_hz, rate_hz, n_samples, voice, *playing, by_interval=True)
-        for name, voice in read_voices(path)
-    ]
+    # A name of the display's full length is written to a bank exactly as it is.
+    name = name.ljust(NAME_LENGTH)
+    return VoicePatch(name, kind, f0_hz, rate_hz, n_samples, voice, *playing, by_interval=True)

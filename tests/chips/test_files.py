@@ -58,6 +58,8 @@ def test_dmp_is_read_by_another_reader(tmp_path, chip):
         theirs, (ours,) = their_dmp(written(tmp_path, voice, "dmp")), voice.channels
         assert theirs.system_type == {"opn2": 2, "opm": 8}[chip]
         assert (theirs.algorithm, theirs.feedback) == (ours.algorithm, ours.feedback)
+        if chip == "opm":  # Its tremolo is left to an effect: see test_furnace.py.
+            ours = replace(ours, amplitude_sensitivity=0)
         assert (theirs.lfo_fms, theirs.lfo_ams) == (
             ours.pitch_sensitivity,
             ours.amplitude_sensitivity,
@@ -76,7 +78,7 @@ def test_dmp_is_read_by_another_reader(tmp_path, chip):
                 o.key_scaling,
             )
             assert (a.dt, a.d2r) == (16 * o.second_detune + o.detune + 3, o.sustain_rate)
-        assert read_bank(tmp_path / "a.dmp")[0].voice.channels == voice.channels
+        assert read_bank(tmp_path / "a.dmp")[0].voice.channels == (ours,)
 
 
 def test_tfi_has_the_specifications_bytes(tmp_path):
@@ -104,6 +106,7 @@ def test_each_format_plays_bessels_sidebands(tmp_path, format):
     np.testing.assert_allclose(got / np.linalg.norm(got), wanted, atol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore::fmopt.FmoptWarning")
 def test_opm_text_holds_the_whole_voice(tmp_path):
     ((name, voice),) = parse_opm(TEXT)
     m1, c1, m2, c2 = voice.channels[0].operators
@@ -142,13 +145,17 @@ def test_a_japanese_name_is_read(tmp_path):
         ("a.opm", TEXT[:-8].encode(), "line 8 needs 11"),
         ("a.opm", TEXT.replace("C2", "C1").encode(), "second C1"),
         ("a.opm", TEXT.replace("C2", "//").encode(), "C2: is missing"),
-        ("a.opm", TEXT.replace("M1: 31", "M1: 32").encode(), "M1's attack_rate"),
-        ("a.opm", b"<html>", "line 1 should start with @:"),
+        ("a.opm", b"Piano", "line 1 should start with @:"),
+        ("a.opm", b"<html>", "it is a web page"),
+        ("a.opm", bytes(range(256)), "it is binary data"),
         ("a.opm", b"@:0\n" * 5000, "limit of 4096"),
         ("a.opm", bytes(5 * 2**20), "limit of 4 MB"),
-        ("a.tfi", bytes(43), "42 bytes"),
-        ("a.tfi", bytes([8] + [0] * 41), "algorithm"),
-        ("a.dmp", bytes([11, 4, 0] + [0] * 48), "not an FM instrument"),
+        ("a.tfi", bytes(41), "42 bytes"),
+        ("a.tfi", bytes(5000), "42 bytes"),
+        ("a.tfi", b"These forty-two letters are not any voice.", "not those of a TFI"),
+        ("a.vgi", bytes([4, 0, 0, *[1, 3, 0, 0, 31, 0, 0, 15, 0, 0] * 4])[:-1], "43 bytes"),
+        ("a.dmp", bytes([11, 4, 0] + [0] * 48), "Game Boy, and not an FM instrument"),
+        ("a.dmp", bytes([9, 0] + [0] * 48), "standard instrument"),
         ("a.dmp", bytes([11, 2, 1] + [0] * 30), "51 bytes"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -172,12 +179,14 @@ def test_any_changed_byte_is_played_or_refused(tmp_path, format):
             played += np.isfinite(read_bank(path)[0].keystroke(Key(60, 0.01), 500)).all()
         except fmopt.InputError as error:
             assert path.name in str(error)
-    assert 10 < played < 100
+    # Any byte of a TFI file is a setting, of which the chip takes the low bits.
+    assert played == 100 if format == "tfi" else 10 < played < 100
 
 
 def test_names_stay_text(tmp_path):
     patch = patch_of(ChipVoice("opm", (PAIR,)), "a\r\nM1: 0 //\0 @:7 é")
-    fmopt.export(patch, out=tmp_path / "a.opm")
+    with pytest.warns(fmopt.FmoptWarning, match="15 ASCII characters"):
+        fmopt.export(patch, out=tmp_path / "a.opm")
     assert [each.voice for each in read_bank(tmp_path / "a.opm")] == [patch.voice]
 
 
@@ -185,8 +194,9 @@ def test_names_stay_text(tmp_path):
     ("format", "words"), [("tfi", "LFO or second detune"), ("dmp", "LFO's rate")]
 )
 def test_what_a_format_cannot_hold_is_said(format, words):
-    with pytest.warns(fmopt.FmoptWarning, match=words):
+    with pytest.warns(fmopt.FmoptWarning) as caught:
         fmopt.export(patch_of(parse_opm(TEXT)[0][1]), format=format)
+    assert words in str(caught[0].message)
 
 
 def test_an_opn2_voice_keeps_its_vibrato_on_the_opm():

@@ -9,9 +9,11 @@ import soundfile
 
 import fmopt
 from fmopt.cli.main import main
+from fmopt.fitters.chips import _facts
 from fmopt.patch.banks import read_bank
+from fmopt.patch.chip import chip_patch
 from fmopt.synths.chips.render import render
-from fmopt.synths.chips.voice import Channel, ChipOperator, ChipVoice
+from fmopt.synths.chips.voice import Channel, ChipLfo, ChipOperator, ChipVoice
 from fmopt.synths.playing import Key
 
 pytestmark = pytest.mark.filterwarnings("ignore::fmopt.FmoptWarning")
@@ -66,3 +68,13 @@ def test_one_voice_serves_several_notes(tmp_path):
     fmopt.fit(notes, *words, sample_rate_hz=RATE, out=tmp_path)
     assert json.loads((tmp_path / "metrics.json").read_text())["audio_error"] < 0.2
     assert (tmp_path / "voice.opm").exists()
+
+
+def test_the_summary_gives_the_effects_for_furnace():
+    channel = replace(CHANNEL, operators=(*CHANNEL.operators[:3], replace(CARRIER, tremolo=True)))
+    channel = replace(channel, amplitude_sensitivity=1)
+    voice = ChipVoice("opm", (channel,), ChipLfo(200, "triangle", 0, 40))
+    facts = _facts(chip_patch("a", voice))
+    assert facts["Furnace"].endswith("17C8 1802 1E28 1F00 6301 for voice.dmp")
+    assert "format=vopm" in facts["Tremolo"]
+    assert set(_facts(chip_patch("a", replace(voice, lfo=ChipLfo())))) == {"Voice", "Play"}

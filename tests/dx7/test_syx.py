@@ -1,8 +1,15 @@
 """Reading `.syx` files as people have them, and writing the single voice's dump."""
 
+import io
+import struct
+from itertools import pairwise
+
+import mido
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import fmopt
 from fmopt.cli.main import main
@@ -15,6 +22,25 @@ from tests.dx7.voices import in_dexed, spectral_gap, whole_voice
 VOICES = [(f"Voice {seed:<4}", whole_voice(seed)) for seed in range(32)]
 BANK, SINGLE = bank(VOICES), single(*VOICES[3])
 OTHER = bytes.fromhex("f0 7e 7f 09 01 f7")
+UNPACKED = [single(*named)[6:-2] for named in VOICES]
+
+
+def saved_by_mido(*dumps):
+    """A song with notes round the dumps, and a delay whose first byte is that of a dump."""
+    track = mido.MidiTrack([mido.Message("note_on", note=0x43, time=0x70 << 7)])
+    track += [mido.Message("sysex", data=dump[1:-1], time=300) for dump in dumps]
+    saved = io.BytesIO()
+    mido.MidiFile(tracks=[mido.MidiTrack(), track]).save(file=saved)
+    return saved.getvalue()
+
+
+def midi_file(*events):
+    """Each event is a status and its data, of under 16,384 bytes."""
+    track = b"".join(
+        bytes([5, status, 0x80 | len(data) >> 7, len(data) & 0x7F]) + data
+        for status, data in events
+    )
+    return struct.pack(">4sIHHH4sI", b"MThd", 6, 0, 1, 96, b"MTrk", len(track)) + track
 
 
 @pytest.mark.parametrize(
@@ -31,8 +57,19 @@ OTHER = bytes.fromhex("f0 7e 7f 09 01 f7")
         (SINGLE[6:-2], VOICES[3:4]),
         (SINGLE[6:-2] + b"\x3f", VOICES[3:4]),
         (OTHER + SINGLE + BANK + OTHER + BANK, VOICES[3:4] + 2 * VOICES),
+        (b"".join(UNPACKED), VOICES),
+        (b"".join(UNPACKED) + b"\r\n", VOICES),
+        (b"".join(UNPACKED * 4), VOICES * 4),  # As long as 155 packed voices.
+        (b"\x3f".join([*UNPACKED, b""]), VOICES),
+        (BANK[6:], VOICES),
+        (BANK[6:-2] + b"\n", VOICES),
+        (BANK[:6] + bytes(byte | 0x80 for byte in BANK[6:-2]) + BANK[-2:], VOICES),
+        (saved_by_mido(OTHER, BANK, SINGLE), VOICES + VOICES[3:4]),
+        (midi_file((0xF0, BANK[1:99]), (0xF7, BANK[99:2000]), (0xF7, BANK[2000:])), VOICES),
+        (midi_file((0xF7, BANK)), VOICES),
+        (b"RIFF\0\0\0\0RMIDdata\0\0\0\0" + saved_by_mido(BANK), VOICES),
     ],
-    ids=range(11),
+    ids=range(22),
 )
 def test_sound_files_give_their_voices_without_complaint(data, voices):
     assert parse_voices(data) == (voices, [])
@@ -82,6 +119,29 @@ def test_any_damage_gives_voices_or_a_message():
         except InputError:
             continue
         assert parse_voices(bank(voices))[0][: len(voices)] == voices
+
+
+@settings(max_examples=60, derandomize=True, database=None, deadline=None)
+@given(st.sets(st.integers(4, len(SINGLE) - 1), max_size=6))
+def test_a_dump_may_be_split_into_packets_anywhere(cuts):
+    ends = [1, *sorted(cuts), len(SINGLE)]
+    events = [(0xF0 if a == 1 else 0xF7, SINGLE[a:b]) for a, b in pairwise(ends)]
+    assert parse_voices(midi_file(*events)) == (VOICES[3:4], [])
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "words"),
+    [
+        ("a.mid", saved_by_mido(OTHER), "a MIDI file; render plays a song that is given as midi="),
+        ("a.syx", bytes.fromhex("f0 43 00 04 20 00") + bytes(4097) + b"\xf7", "TX81Z"),
+        ("a.tfi", bytes(42), "a voice for a four-operator chip"),
+    ],
+    ids=range(3),
+)
+def test_other_files_are_named(tmp_path, name, data, words):
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(InputError, match=words):
+        read_voices(tmp_path / name)
 
 
 def test_dexed_reads_the_single_dump_as_it_reads_the_bank():

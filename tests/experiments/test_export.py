@@ -1,14 +1,20 @@
 import csv
+import errno
 import json
+import os
+import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fmopt
 from fmopt.cli.main import main
+from fmopt.experiments import export_files
 from fmopt.experiments.export import export
 from fmopt.experiments.sweeps.store import write_table
+from fmopt.exporters import sfz
 from fmopt.exporters.csound import csd
 from fmopt.patch.dx7 import VoicePatch
 from fmopt.synths.dx7.voice import Operator, Voice
@@ -114,3 +120,68 @@ def test_a_voice_plays_notes_and_songs(tmp_path):
     assert sine_amplitude(between(sound, 1, 1.5), 220, RATE) == pytest.approx(0.25, rel=0.05)
     with pytest.raises(fmopt.InputError, match="LFO"):
         fmopt.render(VOICE, vibrato=2)
+
+
+def test_a_name_loses_only_a_sound_files_suffix():
+    names = ["E.Piano1", "Bass/Gtr", "oboe.A4.WAV"]
+    files = export(*(replace(VOICE, name=name) for name in names), format="dx7_single")
+    assert list(files)[:3] == ["001-E.Piano1.syx", "002-Bass_Gtr.syx", "003-oboe.A4.syx"]
+    assert [data[-12:-2].strip() for data in list(files.values())[:3]] == [
+        b"E.PIANO1",
+        b"BASS/GTR",
+        b"OBOE.A4",
+    ]
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.mark.parametrize(
+    ("taken", "out", "cause"),
+    [
+        ("a.sfz", "a.sfz", "already exists"),
+        ("a-samples/069-100.wav", "a.sfz", "already exists"),
+        ("a-samples", "a.sfz", "not a folder"),
+        ("file", "file/a.sfz", "not a folder"),
+    ],
+)
+def test_out_is_checked_before_anything_is_rendered(tmp_path, monkeypatch, taken, out, cause):
+    (tmp_path / taken).parent.mkdir(exist_ok=True)
+    (tmp_path / taken).write_text("mine")
+    monkeypatch.setattr(sfz, "NotePlayer", lambda *_: pytest.fail("a note was rendered"))
+    with pytest.raises(fmopt.InputError, match=cause):
+        export(VOICE, out=tmp_path / out)
+
+
+@pytest.mark.parametrize("room", [0, 2, 5])
+@pytest.mark.parametrize("is_there", [False, True])
+def test_a_full_disk_leaves_the_folder_as_it_was(tmp_path, monkeypatch, room, is_there):
+    if is_there:
+        export(patch_of(), out=tmp_path / "a.sfz", step=12)
+    before, write, writes = contents(tmp_path), Path.write_bytes, iter(range(room))
+
+    def filling(path, data):
+        if next(writes, None) is None:
+            write(path, data[:10])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", filling)
+    with pytest.raises(fmopt.InputError, match="No space left"):
+        export(patch_of(name="another"), out=tmp_path / "a.sfz", step=12, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+def test_a_large_export_is_not_held_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(export_files, "MAX_KEPT_BYTES", 2**20)
+    sound = np.sin(np.arange(100_000))
+    monkeypatch.setattr(sfz, "_sample", lambda *_: sfz.Sample(sound, None, 0.1))
+    tracemalloc.start()
+    try:
+        files = export(VOICE, VOICE, format="sfz", out=tmp_path)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < sum(map(len, files.values())) / 4
+    assert files == export(VOICE, VOICE, format="sfz")

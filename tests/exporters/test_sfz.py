@@ -1,4 +1,4 @@
-"""Sampled instruments, as sfizz plays them."""
+"""Sampled instruments, as sfizz's plug-in plays them."""
 
 import re
 
@@ -13,13 +13,17 @@ from tests.helpers import additive, sine_amplitude
 from tests.playing import instrument_of
 
 RATE = 44_100
+# The library starts this much lower than its own plug-in and sforzando.
+LIBRARY_DB = -7.35
 
 
 def in_sfizz(patch, folder, key, velocity, hold_s, seconds):
     fmopt.export(patch, out=folder / "a b#.sfz", step=12, overwrite=True)
     synth = pysfizz.Synth(sample_rate=RATE)
     assert synth.load_sfz_file(str(folder / "a b#.sfz"))
-    return np.mean(synth.render_note(key, velocity, hold_s, seconds), axis=0)
+    return np.mean(synth.render_note(key, velocity, hold_s, seconds), axis=0) / 10 ** (
+        LIBRARY_DB / 20
+    )
 
 
 @pytest.mark.parametrize(("key", "velocity"), [(57, 40), (57, 100), (58, 100), (70, 127)])
@@ -49,6 +53,30 @@ def test_any_patch_covers_every_key_and_velocity_once(root, name):
         covered[low : high + 1, soft : hard + 1] += 1
         assert files["patch-samples/" + re.search(r"sample=(\S+)", line)[1]].startswith(b"RIFF")
     assert (covered[:, 1:] == 1).all()
+
+
+def test_no_two_instruments_share_their_samples(tmp_path):
+    names = [
+        "ピアノ.sfz",
+        "ベース.sfz",
+        "patch.sfz",
+        "a b.sfz",
+        "a_b.sfz",
+        "a.b.sfz",
+        "x" * 250 + ".sfz",
+    ]
+    levels = np.linspace(0.1, 0.4, len(names))
+    exports = [
+        fmopt.export(instrument_of((220, 100, [0.4, level], 1)), out=tmp_path / name, step=24)
+        for name, level in zip(names, levels, strict=True)
+    ]
+    assert len(list(tmp_path.glob("*-samples"))) == len(names)
+    for files in exports:
+        assert all((tmp_path / name).read_bytes() == files[name] for name in list(files)[1:])
+    synth = pysfizz.Synth(sample_rate=RATE)
+    assert synth.load_sfz_file(str(tmp_path / names[0]))
+    sound = synth.render_note(57, 100, 1, 1)[0, RATE // 2 :][:9000] / 10 ** (LIBRARY_DB / 20)
+    assert sine_amplitude(sound, 440, RATE) == pytest.approx(levels[0], rel=0.05)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -49,6 +49,11 @@ def detune_code(detune: int) -> int:
     return 4 * (detune < 0) + abs(detune)
 
 
+def detune_of(code: int) -> int:
+    """Undo `detune_code`."""
+    return 4 - code if code > 3 else code
+
+
 def key_bits(channel: Channel) -> int:
     """Return a bit for each operator that a key starts."""
     return sum(operator.keyed << place for place, operator in enumerate(channel.operators))

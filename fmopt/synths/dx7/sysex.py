@@ -4,10 +4,10 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from fmopt.audio.collection import AUDIO_SUFFIXES
 from fmopt.synths.dx7.algorithms import OPERATORS
 from fmopt.synths.dx7.layout import CODES, NAME_LENGTH, PACKED_BYTES, SETTINGS, Field
 from fmopt.synths.dx7.voice import Operator, Voice
+from fmopt.synths.names import without_audio_suffix
 
 BANK_VOICES = 32
 BANK_CAUTION = "sending a bank to a DX7 replaces all 32 voices in its memory"
@@ -34,8 +34,7 @@ def display_name(name: str) -> str:
     A long name keeps its last word if that is short, since it often tells the note. One of
     exactly ten such characters, as a bank holds it, stays as it is.
     """
-    stem, dot, suffix = name.rpartition(".")
-    if dot + suffix.lower() in AUDIO_SUFFIXES:
+    if (stem := without_audio_suffix(name)) != name:
         name = stem
     elif len(name) == NAME_LENGTH and all(" " <= c <= "}" for c in name):
         return name
