@@ -1,4 +1,7 @@
-"""Reducing channels to one: their mean, unless that would cancel the sound."""
+"""Reducing channels to one: their mean, unless that would cancel the sound.
+
+A warning says which channel was taken, or that a stereo image was lost.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +15,12 @@ MAX_DELAY_S = 0.01
 NOTCH_GAIN, MIN_NOTCHED_SHARE = 0.1, 0.15
 MIN_COHERENCE = 0.9
 _LAG_STEPS = 4  # Between samples.
+# The stereo image is measured over this long, in frames that can follow a pan of 10 Hz.
+IMAGE_S, FRAME_S = 10.0, 0.03
+# Channels of equal level lose this share of their power at a correlation of 0.6.
+MAX_LOST_SHARE = 0.2
+# The RMS movement of the pan, whose whole range is pi/2. Near the centre it is 3.5 dB.
+MAX_SWAY_RAD = 0.2
 
 
 def mix(channels: NDArray[np.floating], rate_hz: int) -> tuple[Floats, list[str]]:
@@ -27,9 +36,33 @@ def mix(channels: NDArray[np.floating], rate_hz: int) -> tuple[Floats, list[str]
     elif _is_comb_filtered(channels[:, loudest], channels[:, second], mono, len(powers), rate_hz):
         cause = "one channel is a delayed copy of another, and mixing them would cancel partials"
     else:
-        return mono, []
+        return mono, _stereo_warnings(channels, (loudest, second), rate_hz)
     warning = f"{cause}, so channel {loudest + 1} is used alone"
     return channels[:, loudest].astype(np.float64), [warning]
+
+
+def _stereo_warnings(
+    channels: NDArray[np.floating], pair: tuple[int, int], rate_hz: int
+) -> list[str]:
+    """Warn if a `pair` of channels holds an image that one channel at a fixed pan cannot give."""
+    length = round(IMAGE_S * rate_hz)
+    peak = int(np.abs(channels[:, pair[0]]).argmax())
+    start = max(0, min(peak - length // 4, len(channels) - length))
+    sides = channels[start : start + length, pair].T.astype(np.float64)
+    size = max(2, min(round(FRAME_S * rate_hz), sides.shape[1]))
+    frames = sides[:, : sides.shape[1] // size * size].reshape(2, -1, size)
+    frames = frames - frames.mean(axis=2, keepdims=True)  # DC and rumble are not heard.
+    powers = np.sum(frames**2, axis=2)
+    if not powers.any():
+        return []
+    pans_rad, weights = np.arctan2(*np.sqrt(powers)), powers.sum(axis=0) / powers.sum()
+    sway_rad = np.sqrt(weights @ (pans_rad - weights @ pans_rad) ** 2)
+    # The larger eigenvalue is the power that the best fixed pan of one channel keeps.
+    lost, _ = np.linalg.eigvalsh(np.einsum("afs,bfs->ab", frames, frames)) / powers.sum()
+    if sway_rad <= MAX_SWAY_RAD and lost <= MAX_LOST_SHARE:
+        return []
+    image = "moves between its channels" if sway_rad > MAX_SWAY_RAD else "has a wide stereo image"
+    return [f"the recording {image}, but the patch is mono, so the stereo is lost"]
 
 
 def _is_comb_filtered(
