@@ -1,4 +1,4 @@
-"""Listing the notes in folders, globs, manifests and SFZ instruments."""
+"""Listing the notes in folders, globs, manifests, SFZ instruments and SoundFonts."""
 
 import glob
 import os
@@ -10,6 +10,7 @@ from typing import Any
 from fmopt.audio.manifest import read_manifest
 from fmopt.audio.naming import read_name
 from fmopt.audio.read import printable
+from fmopt.audio.sf2 import font_of, read_sf2
 from fmopt.audio.sfz import read_sfz
 from fmopt.errors import InputError
 from fmopt.files import PathName
@@ -26,27 +27,30 @@ class Entry:
     """A note in a sound file.
 
     Attributes:
-        columns: `file`, `instrument`, `note`, `dynamic`, and those of a manifest or an SFZ file.
+        columns: `file`, `instrument`, `note`, `dynamic`, and those of a manifest or an instrument.
         overrides: The note's own values of `start`, `seconds` and `root_key`.
-        sfz: The SFZ file that lists it, if one does.
+        listed_by: The SFZ file, or the SoundFont or its preset, that lists it, if one does.
     """
 
     path: Path
     columns: dict[str, str]
     overrides: dict[str, Any] = field(default_factory=dict)
-    sfz: Path | None = None
+    listed_by: Path | None = None
 
 
 def list_notes(sources: Sequence[PathName]) -> list[Entry]:
     """Return the notes in `sources`, each once, in a fixed order."""
     if not sources:
-        raise InputError("give a folder, a glob, a CSV manifest or an SFZ file of notes")
+        raise InputError("give a folder, a glob, a CSV manifest, an SFZ file or a SoundFont")
     entries: dict[object, Entry] = {}
     for source in map(Path, sources):
-        sfz = source.absolute() if source.is_file() and source.suffix.lower() == ".sfz" else None
-        if sfz:
+        listed_by: Path | None = source.absolute()
+        if font := font_of(source):
+            found = read_sf2(source, font)
+        elif source.is_file() and source.suffix.lower() == ".sfz":
             found = read_sfz(source)
         else:
+            listed_by = None
             found = [(path, row, {}) for path, row in _expand(source, alone=len(sources) == 1)]
         if not found:
             raise InputError(f"{printable(str(source))} holds no sound files")
@@ -55,7 +59,7 @@ def list_notes(sources: Sequence[PathName]) -> list[Entry]:
             columns = {"file": ""} | dict.fromkeys(row, "") | read_name(path.stem) | given
             columns["file"] = printable(columns["file"])
             identity = os.path.abspath(path), overrides.get("start"), overrides.get("seconds")  # noqa: PTH100
-            entries.setdefault(identity, Entry(path.absolute(), columns, overrides, sfz))
+            entries.setdefault(identity, Entry(path.absolute(), columns, overrides, listed_by))
     return list(entries.values())
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fmopt.arrays import Floats
 from fmopt.audio.header import FileHeader
+from fmopt.notes import cents, key_hz
 
 # The sizes of frames in wavetable synthesisers, and of the Adventure Kid cycles.
 FRAME_SAMPLES = (4096, 2048, 1024, 512, 256)
@@ -14,6 +15,7 @@ MIN_CYCLE_SAMPLES, MAX_FRAMES = 16, 512
 MAX_TABLE_SAMPLES = MAX_FRAMES * max(FRAME_SAMPLES)
 PLAYED_S = 1.0
 LOWEST_HZ = 16.0
+IN_TUNE_CENTS = 10
 # A frame that is unlike its neighbours is held long enough to be measured, within a total length.
 HELD_PERIODS, MAX_HELD_S = 8, 12.0
 # Between frames, the fundamental's phase moves less than this. It is 3 cents of detuning.
@@ -31,6 +33,19 @@ def find_frames(
     samples: Floats, rate_hz: int, header: FileHeader, shortest_note_s: float
 ) -> Floats | None:
     """Return the cycles `[frame, sample]` that `samples` holds, or None if it is a recording."""
+    frames = _frames(samples, rate_hz, header, shortest_note_s)
+    if frames is None or not header.has_margins:
+        return frames
+    # Looped with its margins, a cycle would be flat. One that has none is in tune with its key.
+    if header.root_key is None:
+        return None
+    off_cents = cents(rate_hz / frames.shape[1], key_hz(header.root_key))
+    return frames if abs(math.remainder(off_cents, 1200)) < IN_TUNE_CENTS else None
+
+
+def _frames(
+    samples: Floats, rate_hz: int, header: FileHeader, shortest_note_s: float
+) -> Floats | None:
     length, stated = len(samples), header.frame_samples
     if length < MIN_CYCLE_SAMPLES or np.ptp(samples) == 0:
         return None

@@ -23,6 +23,7 @@ class FileHeader:
         ogg_bytes: Where the Ogg stream lies, in a WAV file that holds one.
         unfinished: Whether sound follows a `data` chunk whose size was never filled in.
         missing_bytes: How much of the `data` chunk lies past the end of the file.
+        has_margins: Whether a looped cycle may have spare samples around it, as in a SoundFont.
     """
 
     root_key: float | None = None
@@ -31,15 +32,19 @@ class FileHeader:
     ogg_bytes: range | None = None
     unfinished: bool = False
     missing_bytes: int = 0
+    has_margins: bool = False
 
 
 @dataclass(frozen=True)
-class _Chunk:
+class Chunk:
+    """Where a chunk's contents lie, and how they begin."""
+
     offset: int
     size: int
     head: bytes  # The bytes from `offset`, even past the chunk's end.
 
     def unpack(self, layout: str) -> tuple[int, ...] | None:
+        """Return its first fields, or None if it is too short for them."""
         fits = struct.calcsize(layout) <= min(self.size, len(self.head))
         return struct.unpack_from(layout, self.head) if fits else None
 
@@ -49,7 +54,7 @@ def read_header(file: BinaryIO) -> FileHeader:
     file.seek(0)
     magic = file.read(4)
     if magic in _BYTE_ORDERS:
-        found = dict(_chunks(file, _BYTE_ORDERS[magic]))
+        found = dict(chunks(file, _BYTE_ORDERS[magic]))
     else:
         found = dict(_flac_chunks(file)) if magic == b"fLaC" else {}
     data = found.get(b"data") if magic in _BYTE_ORDERS else None
@@ -69,8 +74,9 @@ def read_header(file: BinaryIO) -> FileHeader:
     return replace(header, unfinished=unfinished, missing_bytes=max(0, data_end - file_end))
 
 
-def _chunks(file: BinaryIO, order: str) -> Iterator[tuple[bytes, _Chunk]]:
-    position, long_size = 12, None
+def chunks(file: BinaryIO, order: str, position: int = 12) -> Iterator[tuple[bytes, Chunk]]:
+    """Yield the name and place of each chunk from `position` on. `order` is `<` or `>`."""
+    long_size = None
     for _ in range(MAX_CHUNKS):
         file.seek(position)
         if len(start := file.read(8 + _HEAD_BYTES)) < 8:
@@ -78,7 +84,7 @@ def _chunks(file: BinaryIO, order: str) -> Iterator[tuple[bytes, _Chunk]]:
         name, size = struct.unpack_from(f"{order}4sI", start)
         if name == b"data" and long_size is not None:
             size = min(long_size, 2**60)
-        chunk = _Chunk(position + 8, size, start[8:])
+        chunk = Chunk(position + 8, size, start[8:])
         if name == b"ds64" and (sizes := chunk.unpack("<2Q")):
             long_size = sizes[1]
         yield name, chunk
@@ -90,7 +96,7 @@ def _chunks(file: BinaryIO, order: str) -> Iterator[tuple[bytes, _Chunk]]:
         position += size % 2 and not file.read(1).isalpha()
 
 
-def _flac_chunks(file: BinaryIO) -> Iterator[tuple[bytes, _Chunk]]:
+def _flac_chunks(file: BinaryIO) -> Iterator[tuple[bytes, Chunk]]:
     """Yield the chunks that `flac --keep-foreign-metadata` stores, one to a block."""
     position = 4
     for _ in range(MAX_CHUNKS):
@@ -100,19 +106,19 @@ def _flac_chunks(file: BinaryIO) -> Iterator[tuple[bytes, _Chunk]]:
         order = {b"riff": "<", b"aiff": ">"}.get(start[4:8])
         if start[0] & 0x7F == _FLAC_APPLICATION and order:
             name, size = struct.unpack_from(f"{order}4sI", start, 8)
-            yield name, _Chunk(position + 16, size, start[16:])
+            yield name, Chunk(position + 16, size, start[16:])
         if start[0] & 0x80:  # The last block.
             return
         position += 4 + int.from_bytes(start[1:4])
 
 
-def _is_sound(data: _Chunk, file_end: int) -> bool:
+def _is_sound(data: Chunk, file_end: int) -> bool:
     """Whether samples follow an empty `data` chunk, and not another chunk or the file's end."""
     fits = data.offset + 8 + int.from_bytes(data.head[4:8], "little") <= file_end
     return len(data.head) >= 8 and not (fits and re.match(rb"[\w ]{4}", data.head))
 
 
-def _root_key(found: dict[bytes, _Chunk]) -> float | None:
+def _root_key(found: dict[bytes, Chunk]) -> float | None:
     # `smpl` says how sharp the sound is. The others say how far to bend it when it is played.
     keys = []
     if b"smpl" in found and (unity := found[b"smpl"].unpack("<12x2I")):
@@ -124,7 +130,7 @@ def _root_key(found: dict[bytes, _Chunk]) -> float | None:
     return next((key + fraction for key, fraction in keys if 0 < key <= 127), None)
 
 
-def _frame_samples(found: dict[bytes, _Chunk]) -> int | None:
+def _frame_samples(found: dict[bytes, Chunk]) -> int | None:
     if b"clm " in found and (serum := re.match(rb"<!>(\d{2,5})", found[b"clm "].head)):
         return int(serum[1])
     surge = found[b"srge"].unpack("<4xI") if b"srge" in found else None

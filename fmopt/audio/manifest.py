@@ -8,8 +8,9 @@ import unicodedata
 import warnings
 from pathlib import Path
 
+from fmopt.audio.kinds import MANIFEST, read_text_bytes
 from fmopt.errors import FmoptWarning, InputError
-from fmopt.files import decode_text, read_bytes
+from fmopt.files import decode_text
 
 MAX_MB = 64
 FILE_COLUMNS = ("file", "path", "filename", "file_name", "filepath", "file_path")
@@ -22,7 +23,7 @@ Row = dict[str, str]
 
 def read_manifest(path: Path) -> list[tuple[Path, Row]]:
     """Return each listed sound and its row. Headers are lower-cased, and `file` names the sound."""
-    data = read_bytes(path, max_mb=MAX_MB)
+    data = read_text_bytes(path, MANIFEST, max_mb=MAX_MB)
     if (text := decode_text(data)) is not None:
         return _entries(text, path)
     readings = {}

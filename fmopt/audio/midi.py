@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fmopt.audio.kinds import MIDI, wrong_kind
 from fmopt.audio.midi_controls import RESET_CONTROLLERS, Controls, follow_controls
-from fmopt.audio.midi_file import DamagedMidiError, TimedMessage, timed_messages
+from fmopt.audio.midi_file import DamagedMidiError, TimedMessage, is_midi, timed_messages
 from fmopt.audio.read import printable
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.files import read_bytes
@@ -38,6 +39,8 @@ class Part(NamedTuple):
 def read_song(path: Path) -> list[Part]:
     """Return the channels that a file plays, after its tempo changes and its sustain pedal."""
     data, name = read_bytes(path, max_mb=MAX_MB), printable(str(path))
+    if not is_midi(data) and (named := wrong_kind(Path(name), data, MIDI)):
+        raise InputError(named)
     try:
         messages, end_s = timed_messages(data)
     except InputError as error:

@@ -1,6 +1,7 @@
 """Reading sound files."""
 
 import contextlib
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from fmopt.audio.decoders import Block, Decoder, UnreadableError, open_decoder
 from fmopt.audio.header import FileHeader, read_header
+from fmopt.audio.kinds import EXAMINED_BYTES, SOUND, wrong_kind
 from fmopt.audio.recording import (
     MAX_SECONDS,
     PastEndError,
@@ -20,6 +22,8 @@ from fmopt.audio.recording import (
     from_short,
     may_be_short,
 )
+from fmopt.audio.sf2 import find_note, font_of
+from fmopt.audio.sf2_sound import FontDecoder, samples_sha256
 from fmopt.errors import InputError
 from fmopt.files import file_sha256
 
@@ -38,7 +42,7 @@ def read_recording(path: Path, *, start_s: float = 0, seconds: float | None = No
             whole, truncated = _read(decoder, name, 0, None)
         else:
             channels, truncated = _read(decoder, name, start_s, seconds)
-    sha256 = file_sha256(path)
+    sha256 = sound_sha256(path)
     if whole is not None:
         made = not truncated and from_short(whole, rate_hz, name, sha256, header, start_s, seconds)
         if made:
@@ -57,6 +61,19 @@ def sample_rate_hz(path: Path) -> int:
         return decoder.rate_hz
 
 
+def is_stored(path: Path) -> bool:
+    """Whether `path` is an ordinary file, or lies in a SoundFont."""
+    return os.path.isfile(path) or font_of(path) is not None
+
+
+def sound_sha256(path: Path) -> str:
+    """Return the hash by which a recording is known: its file's, or a SoundFont sample's own."""
+    if (file := font_of(path)) is None or file == path:
+        return file_sha256(path)
+    font, note = find_note(path, file)
+    return samples_sha256(font, note.samples, note.root_key)
+
+
 def printable(name: str) -> str:
     """Replace control characters, and bytes that are not text, so that a name is safe to show."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", name)
@@ -66,14 +83,16 @@ def printable(name: str) -> str:
 def _open(path: Path, until_s: float) -> Iterator[tuple[Decoder, FileHeader]]:
     shown = printable(str(path))
     try:
+        if font_file := font_of(path):
+            font, note = find_note(path, font_file)
+            yield FontDecoder(font, note.samples), FileHeader(note.root_key, has_margins=True)
+            return
         if path.is_dir():
             raise InputError(f"{shown} is a folder; give one sound file")
         if path.exists() and not path.is_file():
             raise InputError(f"{shown} is not an ordinary file; save the sound to one first")
-        if path.suffix.lower() == ".sfz":
-            raise InputError(f"{shown} is an instrument; fit it with shared=true, or sweep it")
         with path.open("rb") as file:
-            if not file.read(1):
+            if not (start := file.read(EXAMINED_BYTES)):
                 raise InputError(f"{shown} is empty (0 bytes)")
             header = read_header(file)
             with open_decoder(path, file, header, until_s) as decoder:
@@ -83,10 +102,9 @@ def _open(path: Path, until_s: float) -> Iterator[tuple[Decoder, FileHeader]]:
     except OSError as error:
         raise InputError(f"cannot read {shown}: {error.strerror}") from None
     except UnreadableError:
-        raise InputError(
-            f"{shown} is not an audio file that can be read, or its header is damaged; "
-            f"use {FORMATS}"
-        ) from None
+        unknown = "is not an audio file that can be read, or its header is damaged"
+        named = wrong_kind(Path(shown), start, SOUND)
+        raise InputError(named or f"{shown} {unknown}; use {FORMATS}") from None
 
 
 def _read(decoder: Decoder, name: str, start_s: float, seconds: float | None) -> tuple[Block, bool]:

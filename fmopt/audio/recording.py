@@ -61,6 +61,10 @@ class SilenceError(InputError):
     """A file, or an excerpt of it, holds no sound."""
 
 
+class TooShortError(InputError):
+    """A sound, or an excerpt of it, is too short to be a note."""
+
+
 def check_format(name: str, length: int | None, rate_hz: int) -> None:
     """Refuse a sound that is empty, or whose rate is out of range."""
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
@@ -180,7 +184,7 @@ def clean(
 
 def _check_length(name: str, length: int, rate_hz: int) -> None:
     if length < MIN_SECONDS * rate_hz:
-        raise InputError(
+        raise TooShortError(
             f"{name} is too short: {1000 * length / rate_hz:.0f} ms, and a note needs at "
             f"least {1000 * MIN_SECONDS:.0f} ms"
         )

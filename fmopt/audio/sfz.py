@@ -5,11 +5,11 @@ import math
 import re
 from pathlib import Path
 
-from fmopt.audio.manifest import Row
+from fmopt.audio.key_ranges import ListedNote, describe_note
 from fmopt.audio.read import sample_rate_hz
 from fmopt.audio.sfz_text import Locator, Opcodes, read_regions
 from fmopt.errors import InputError
-from fmopt.notes import key_hz, nearest_key, nearest_note, note_to_hz
+from fmopt.notes import nearest_key, note_to_hz
 
 OPCODES = frozenset(
     {"sample", "default_path", "trigger", "offset", "end", "lovel", "hivel"}
@@ -18,7 +18,7 @@ OPCODES = frozenset(
 )
 
 
-def read_sfz(path: Path) -> list[tuple[Path, Row, dict[str, float]]]:
+def read_sfz(path: Path) -> list[ListedNote]:
     """Return the sample, columns and settings of each region that a key's press plays.
 
     Regions that share a sample are one note, whose keys and velocities span theirs.
@@ -57,15 +57,8 @@ def _is_a_note(region: Opcodes) -> bool:
 
 def _entry(
     sample: Path, listed: str, region: Opcodes, keys: list[int], velocities: list[int]
-) -> tuple[Path, Row, dict[str, float]]:
-    lowest, highest = (min(max(v, 1), 127) for v in (min(velocities), max(velocities)))
-    row = {"file": listed, "note": "", "lokey": str(min(keys)), "hikey": str(max(keys))}
-    row |= {"lovel": str(lowest), "hivel": str(highest)}
-    # One layer for all velocities says nothing of how hard its note was played.
-    row["velocity"] = "" if (lowest, highest) == (1, 127) else str((lowest + highest + 1) // 2)
-    settings = {}
-    if (root := _root_key(region)) is not None:
-        row["note"], settings["root_key"] = nearest_note(key_hz(root)), root
+) -> ListedNote:
+    row, settings = describe_note(listed, _root_key(region), keys, velocities)
     first, last = _number(region, "offset", 0), _number(region, "end", math.inf)
     if first or last < math.inf:
         with contextlib.suppress(InputError):  # The sample's own job will say why it is unreadable.

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fmopt.audio.kinds import SFZ, read_text_bytes
 from fmopt.audio.manifest import CODE_PAGES
 from fmopt.audio.read import printable
 from fmopt.errors import FmoptWarning, InputError
-from fmopt.files import decode_text, read_bytes
+from fmopt.files import decode_text
 
-MAX_MB, MAX_INCLUDES, MAX_DEPTH, MAX_REGIONS = 16, 2000, 16, 50_000
+MAX_MB, MAX_INCLUDES, MAX_DEPTH, MAX_REGIONS = 64, 200_000, 32, 50_000
 # Each header's opcodes hold until the next header of its own level or a higher one.
 LEVELS = ("global", "master", "group", "region")
 
@@ -24,13 +25,27 @@ _DIRECTIVE = re.compile(
     re.IGNORECASE,
 )
 _TOKEN = re.compile(r"<(\w+)>|(?<![^\s>])(\w+)[ \t]*=")
+# With no space after it, a value ends where a number, a key or one of the format's words does.
+_NEXT_OPCODE = r"[,;]?([a-z]\w*+)[ \t]*=[ \t]*"
+_GLUED = re.compile(
+    r"([-+]?[\d.]++|[a-g][#b♯♭]?-?\d|attack|release(?:_key)?|first|legato|sample|no_loop|one_shot"
+    r"|loop_continuous|loop_sustain|fast|normal|[a-z]{3}_\dp)" + _NEXT_OPCODE,
+    re.IGNORECASE,
+)
+# A file's name may hold `=`, so it ends only at a sound file's suffix, and a folder's at a slash.
+_GLUED_PATHS = {
+    "sample": re.compile(r'(.*?\.(?:wav|aiff?|flac|ogg|mp3)"?)' + _NEXT_OPCODE, re.IGNORECASE),
+    "default_path": re.compile(r"(.*?[/\\])(?=(?:note|octave)_offset|set_|label_)" + _NEXT_OPCODE),
+}
 
 Opcodes = dict[str, str]
 
 
 def read_regions(path: Path, wanted: frozenset[str]) -> list[Opcodes]:
     """Return each region's `wanted` opcodes, with those that it inherits and `<control>`'s."""
-    text = "".join(_Preprocessor(path).expanded(path, 0))
+    # Players look for an included file beside the main one, however deep the directive is.
+    preprocessor = _Preprocessor(path, Locator(path.parent))
+    text = "".join(preprocessor.expanded(_without_comments(path), (path,)))
     regions: list[Opcodes] = []
     control: Opcodes = {}
     scopes: list[Opcodes] = [{} for _ in LEVELS]
@@ -50,14 +65,25 @@ def read_regions(path: Path, wanted: frozenset[str]) -> list[Opcodes]:
                 raise InputError(f"{path} has more than {MAX_REGIONS:,} regions; split it")
         elif header:
             current = control if header == "control" else {}
-        elif (name := token[2].lower()) in wanted:
+        else:
             # A value may hold spaces, so it runs to the next opcode or the end of its line.
-            value = text[token.end() : following and following.start()].partition("\n")[0].strip()
-            current[name] = value
-            if name == "key":
-                current |= dict.fromkeys(("lokey", "hikey", "pitch_keycenter"), value)
+            rest = text[token.end() : following and following.start()].partition("\n")[0].strip()
+            for name, value in _unglued(token[2].lower(), rest):
+                if name in wanted:
+                    current[name] = value
+                if name == "key":
+                    current |= dict.fromkeys(("lokey", "hikey", "pitch_keycenter"), value)
         token = following
     return regions
+
+
+def _unglued(name: str, rest: str) -> Iterator[tuple[str, str]]:
+    """Yield an opcode, and any that follow its value with no space, as in `hikey=59offset=32`."""
+    position = 0
+    while glued := _GLUED_PATHS.get(name, _GLUED).match(rest, position):
+        yield name, glued[1]
+        name, position = glued[2].lower(), glued.end()
+    yield name, rest[position:]
 
 
 class Locator:
@@ -95,35 +121,48 @@ def _folded(name: str) -> str:
 
 @dataclass
 class _Preprocessor:
-    """Removes comments, and carries out `#define` and `#include`."""
+    """Removes comments, and carries out `#define` and `#include`.
+
+    A large instrument includes a few files thousands of times, so each is found and read once.
+    """
 
     main: Path
+    locate: Locator
     defined: dict[str, str] = field(default_factory=dict)
+    files: dict[str, tuple[Path, str]] = field(default_factory=dict)
     includes: int = 0
     characters: int = 0
 
-    def expanded(self, path: Path, depth: int) -> Iterator[str]:
-        text = _decoded(path)
+    def expanded(self, text: str, chain: tuple[Path, ...]) -> Iterator[str]:
+        """Expand the `text` of the last file in `chain`, where each file includes the next."""
         self._count(len(text))
-        text, done = _COMMENT.sub(" ", re.sub(r"\r\n?|\x1a", "\n", text)), 0
+        done = 0
         for directive in _DIRECTIVE.finditer(text):
             yield self._substituted(text[done : directive.start()]) + "\n"
             done = directive.end()
             if directive[1]:
                 self.defined[directive[1]] = self._substituted(directive[2].strip())
-                continue
-            self.includes += 1
-            if depth >= MAX_DEPTH or self.includes > MAX_INCLUDES:
-                raise InputError(
-                    f"{self.main} includes over {MAX_INCLUDES} files, or nests them over "
-                    f"{MAX_DEPTH} deep; check whether a file includes itself"
-                )
-            # Players look beside the main file, however deep the directive is.
-            included = Locator(self.main.parent)(self._substituted(directive[3]))
-            if not os.path.isfile(included):
-                raise InputError(f"{path} includes {printable(str(included))}, which is not a file")
-            yield from self.expanded(included, depth + 1)
+            else:
+                path, included = self._included(self._substituted(directive[3]), chain)
+                yield from self.expanded(included, (*chain, path))
         yield self._substituted(text[done:]) + "\n"
+
+    def _included(self, listed: str, chain: tuple[Path, ...]) -> tuple[Path, str]:
+        self.includes += 1
+        if self.includes > MAX_INCLUDES:
+            raise InputError(f"{self.main} has more than {MAX_INCLUDES:,} includes; split it")
+        if len(chain) > MAX_DEPTH:
+            if chain[-1] in chain[:-1]:
+                raise InputError(f"{printable(str(chain[-1]))} includes itself; remove that line")
+            raise InputError(f"{self.main} nests its includes more than {MAX_DEPTH} deep")
+        if listed not in self.files:
+            path = self.locate(listed)
+            if not os.path.isfile(path):
+                raise InputError(
+                    f"{chain[-1]} includes {printable(str(path))}, which is not a file"
+                )
+            self.files[listed] = path, _without_comments(path)
+        return self.files[listed]
 
     def _substituted(self, text: str) -> str:
         def value(word: re.Match[str]) -> str:
@@ -142,8 +181,12 @@ class _Preprocessor:
             raise InputError(f"{self.main} expands to more than the limit of {MAX_MB} MB")
 
 
+def _without_comments(path: Path) -> str:
+    return _COMMENT.sub(" ", re.sub(r"\r\n?|\x1a", "\n", _decoded(path)))
+
+
 def _decoded(path: Path) -> str:
-    data = read_bytes(path, max_mb=MAX_MB)
+    data = read_text_bytes(path, SFZ, max_mb=MAX_MB)
     if (text := decode_text(data)) is not None:
         return text
     readings = {page: data.decode(page, "replace").lstrip("\ufeff") for page in CODE_PAGES}

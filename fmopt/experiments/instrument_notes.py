@@ -1,13 +1,16 @@
 """An instrument's recordings: reading them, and giving each a velocity."""
 
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from fmopt.audio.collection import list_notes
+from fmopt.audio.collection import Entry, list_notes
+from fmopt.audio.recording import TooShortError
+from fmopt.audio.sf2 import font_of
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.experiments.config import Composed, Config, Input
 from fmopt.experiments.inputs import find_excerpts, own_settings, prepare
@@ -27,13 +30,13 @@ class _Source:
 
     Attributes:
         array: Its samples, or None if it is a file.
-        overrides: Its own settings, from the `sfz` file that lists it.
+        overrides: Its own settings, from the SFZ file or SoundFont that it is `listed_by`.
     """
 
     array: Any
     given: Input
     overrides: Config = field(default_factory=dict)
-    sfz: Path | None = None
+    listed_by: Path | None = None
 
 
 def read_notes(
@@ -41,18 +44,25 @@ def read_notes(
 ) -> tuple[list[Task], list[int], tuple[Input, ...]]:
     """Analyse the notes, and return them from the lowest up, their velocities, and the inputs.
 
-    The inputs are what a config keeps. They name an SFZ file, or a file that was split, once.
+    The inputs are what a config keeps. They name an SFZ file, a SoundFont or a split file once.
     """
     listed = _listed(sources, composed)
     _check_count(len(listed), composed)
     parts = [(s, own) for s in listed for own in _parts(s, sample_rate_hz, composed)]
     _check_count(len(parts), composed)
-    notes = []
+    notes, too_short = [], []
     for source, own in parts:
         given, config = source.given, composed.config | own
         with warnings.catch_warnings(action="ignore", category=FmoptWarning):
             saved = Composed(config, given.path, given.sha256)
-            task, saved = prepare(source.array, sample_rate_hz, saved)
+            try:
+                task, saved = prepare(source.array, sample_rate_hz, saved)
+            except TooShortError as error:
+                # A sampler loops its short samples, and the user cannot easily take one out.
+                too_short.append(f"{error}; it is left out")
+                if source.listed_by is None or len(too_short) == len(parts):
+                    raise
+                continue
         messages = list(task.target.warnings)
         if given.dynamic and not _velocity(given.dynamic):
             messages.append(f"its dynamic {given.dynamic!r:.40} is not ppp to fff, or 1 to 127")
@@ -61,12 +71,16 @@ def read_notes(
         for message in named:
             warnings.warn(message, FmoptWarning, stacklevel=4)
         kept = Input(saved.input_path, saved.input_sha256, given.dynamic)
-        kept = Input(str(source.sfz), None, None) if source.sfz else kept
+        kept = Input(str(source.listed_by), None, None) if source.listed_by else kept
         task = replace(task, target=replace(task.target, warnings=named))
-        notes.append((task, given.dynamic, source.sfz or source, kept))
+        notes.append((task, given.dynamic, source.listed_by or source, kept))
     # The result must not depend on the order in which the notes were given.
     notes.sort(key=lambda note: (root_hz(note[0]), note[0].recording.sha256))
     tasks = [task for task, *_ in notes]
+    for message in too_short:
+        warnings.warn(message, FmoptWarning, stacklevel=4)
+    first = tasks[0].target  # A run's metrics hold only its notes' warnings.
+    tasks[0] = replace(tasks[0], target=replace(first, warnings=(*first.warnings, *too_short)))
     velocities = _velocities(tasks, [dynamic for _, dynamic, *_ in notes])
     return tasks, velocities, tuple({origin: kept for *_, origin, kept in notes}.values())
 
@@ -118,7 +132,8 @@ def _listed(sources: Any, composed: Composed) -> list[_Source]:
         saved = composed.notes or (Input(composed.input_path, composed.input_sha256, None),)
         if not any(note.path or note.sha256 for note in saved):
             raise InputError(
-                "shared=true needs the notes: give files, folders, globs, a manifest or an SFZ file"
+                "shared=true needs the notes: give files, folders, globs, a manifest, an SFZ file "
+                "or a SoundFont"
             )
         return [
             found
@@ -139,17 +154,36 @@ def _listed(sources: Any, composed: Composed) -> list[_Source]:
 def _files(sources: Sequence[Any], dynamic: str | None = None) -> list[_Source]:
     if None in sources:
         raise InputError("an entry of the config's input is empty; give its file")
-    found = []
-    for entry in list_notes(sources):
+    found, entries = [], list_notes(sources)
+    _check_presets(entries)
+    for entry in entries:
         marked = dynamic or entry.columns.get("velocity") or entry.columns["dynamic"] or None
         found.append(
-            _Source(None, Input(str(entry.path), None, marked), entry.overrides, entry.sfz)
+            _Source(None, Input(str(entry.path), None, marked), entry.overrides, entry.listed_by)
         )
     return found
 
 
+def _check_presets(entries: Sequence[Entry]) -> None:
+    """Say how to choose one preset, if a whole SoundFont would mix several."""
+    for listed_by in dict.fromkeys(entry.listed_by for entry in entries):
+        if listed_by is None or font_of(listed_by) != listed_by:
+            continue
+        own = [entry.path.parent for entry in entries if entry.listed_by == listed_by]
+        if (count := len(set(own))) == 1:
+            continue
+        cause = f"{listed_by} has {len(own)} notes in {count} presets"
+        remedy = f'give one preset, such as "{own[0]}"'
+        if len(own) > MAX_NOTES:
+            raise InputError(f"{cause}, and an instrument takes up to {MAX_NOTES} notes; {remedy}")
+        warnings.warn(
+            f"{cause}, which are mixed; to avoid that, {remedy}", FmoptWarning, stacklevel=2
+        )
+
+
 def _velocity(dynamic: str | None) -> int | None:
     text = (dynamic or "").strip().lower()
-    if text.isdecimal() and len(text) <= 3 and 1 <= int(text) <= MAX_VELOCITY:
-        return int(text)
+    # Pandas writes 80 as 80.0 in a column that has gaps.
+    if (whole := re.fullmatch(r"(\d{1,3})(\.0*)?", text)) and 1 <= int(whole[1]) <= MAX_VELOCITY:
+        return int(whole[1])
     return DYNAMICS.get(text)

@@ -5,7 +5,8 @@ import glob
 import os
 from pathlib import Path, PurePath, PureWindowsPath
 
-from fmopt.files import file_sha256
+from fmopt.audio.read import is_stored, sound_sha256
+from fmopt.errors import InputError
 
 MAX_DEPTH = 32
 
@@ -23,7 +24,7 @@ def locate_input(stored: str, sha256: str | None, folder: Path) -> tuple[str, bo
     parts = path.parts[bool(path.anchor) :][-MAX_DEPTH:]
     starts = Path(os.path.normpath(folder.absolute())), Path(os.path.realpath(folder))
     above = dict.fromkeys(parent for start in starts for parent in (start, *start.parents))
-    exists = os.path.isfile if sha256 else _exists
+    exists = _is_stored if sha256 else _exists
     found = [stored] * exists(stored)
     for cut in range(len(parts)):
         if sha256 or not glob.has_magic(parts[cut]):  # A bare *.wav would match anywhere.
@@ -32,13 +33,17 @@ def locate_input(stored: str, sha256: str | None, folder: Path) -> tuple[str, bo
     if not found or found == [stored]:
         return stored, True
     for candidate in found if sha256 else ():
-        with contextlib.suppress(OSError):
-            if file_sha256(Path(candidate)) == sha256:
+        with contextlib.suppress(OSError, InputError):
+            if sound_sha256(Path(candidate)) == sha256:
                 return candidate, True
     return found[0], found[0] == stored
+
+
+def _is_stored(name: str) -> bool:
+    return is_stored(Path(name))
 
 
 def _exists(name: str) -> bool:
     """Whether there is such a file or folder, or one that matches it as a glob."""
     matches = glob.iglob(name, recursive=True)  # noqa: PTH207
-    return os.path.exists(name) or ("\0" not in name and any(matches))
+    return os.path.exists(name) or _is_stored(name) or ("\0" not in name and any(matches))

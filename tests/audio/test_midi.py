@@ -1,9 +1,15 @@
+import io
+import warnings
+
 import mido
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fmopt import FmoptWarning, InputError
 from fmopt.audio.midi import read_song
+from fmopt.audio.midi_file import timed_messages
 from tests.playing import control, off, on, song, tempo
 
 TUNE = [mido.MetaMessage("key_signature", key="D"), on(60, 0), off(60, 250), on(62, 250, 80)]
@@ -104,6 +110,21 @@ def test_files_as_programs_write_them(path, change):
     assert change(data) != data
     path.write_bytes(change(data))
     assert notes_in(path) == NOTES
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(st.lists(st.tuples(st.integers(0x80, 0xEF), st.binary(min_size=2, max_size=2))))
+def test_data_bytes_over_127_are_clipped_as_mido_clips_them(events):
+    bodies = [body[: 1 if 0xC0 <= status < 0xE0 else 2] for status, body in events]
+    track = b"".join(bytes([1, each[0]]) + body for each, body in zip(events, bodies, strict=True))
+    data = b"MThd\0\0\0\6\0\0\0\1\1\xf4MTrk" + len(track).to_bytes(4) + track
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        messages, _ = timed_messages(data)
+    theirs = mido.MidiFile(file=io.BytesIO(data), clip=True).tracks[0]
+    assert [message.bytes() for _, message in messages] == [message.bytes() for message in theirs]
+    assert ["read as 127" in str(each.message) for each in caught] == (
+        [] if b"".join(bodies).isascii() else [True]
+    )
 
 
 def test_smpte_time_ignores_the_tempo(path):

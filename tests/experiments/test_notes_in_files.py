@@ -170,6 +170,14 @@ def test_an_sfz_keeps_its_keys_and_velocities(tmp_path):
     assert patch.f0_hz == pytest.approx(493.88, abs=0.01)
 
 
+def test_a_manifest_s_velocities_may_have_a_decimal_point(tmp_path):
+    for name, hz in zip("ab", SCALE_HZ, strict=False):
+        save(tmp_path / f"{name}.wav", note(hz))
+    (tmp_path / "notes.csv").write_text("file,velocity\na.wav,40.0\nb.wav,110\n")
+    notes = fmopt.fit(tmp_path / "notes.csv", *QUICK, shared=True).metrics["notes"]
+    assert [each["velocity"] for each in notes] == [40, 110]
+
+
 def test_tuning_holds_out_notes_of_one_file(tmp_path):
     path = save(tmp_path / "scale.wav", scale())
     summary = fmopt.tune(path, *QUICK, split=True, trials=1, repeats=1)

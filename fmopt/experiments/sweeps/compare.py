@@ -175,11 +175,12 @@ def _worst(results: list[Result]) -> list[dict[str, Any]]:
         with contextlib.suppress(InputError):
             patch = load_patch(result.folder / result.cells["run_dir"] / "patch.json")
             sounds["Patch"] = play(patch)
-            path, _ = locate_input(str(result.path), result.note, result.folder)
+            sha256 = result.note.partition(" ")[0]  # The note's own settings may follow it.
+            path, _ = locate_input(str(result.path), sha256, result.folder)
             recording = read_recording(
                 Path(path), start_s=result.excerpt[0], seconds=result.excerpt[1]
             )
-            if result.note.startswith(recording.sha256):
+            if recording.sha256 == sha256:
                 sounds = {"Recording": recording.samples.astype(np.float32), **sounds}
         if sounds:
             first = int(np.argmax(sounds["Patch"] != 0))

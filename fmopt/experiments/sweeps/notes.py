@@ -11,13 +11,13 @@ import numpy as np
 from fmopt.analysis.split import split_entry
 from fmopt.analysis.target import Target
 from fmopt.audio.collection import Entry
-from fmopt.audio.read import read_recording
+from fmopt.audio.read import is_stored, read_recording, sound_sha256
 from fmopt.audio.recording import Recording
 from fmopt.errors import InputError
 from fmopt.experiments.config import Config
 from fmopt.experiments.inputs import own_settings, split_entries
 from fmopt.experiments.sweeps.grid import digest_of
-from fmopt.files import file_sha256, write_atomically
+from fmopt.files import write_atomically
 from fmopt.fitters.base import Task
 from fmopt.fitters.pipeline import analyse
 from fmopt.fitters.settings import Settings
@@ -39,7 +39,7 @@ class HashedEntry:
     def of(cls, entry: Entry) -> "HashedEntry":
         """Hash the entry's file."""
         try:
-            return cls(entry, file_sha256(entry.path) if entry.path.is_file() else "")
+            return cls(entry, sound_sha256(entry.path) if is_stored(entry.path) else "")
         except (OSError, ValueError):
             return cls(entry, "")
 
@@ -88,6 +88,10 @@ class Analyser:
                 target = analyse(recording, settings)
                 if path:
                     _save(target, path)
+            # An analysis that an earlier release cached may lack one of the reader's warnings.
+            target = replace(
+                target, warnings=(*dict.fromkeys(recording.warnings + target.warnings),)
+            )
             self._known[note.entry.path, key] = recording, target
         return Task(*self._known[note.entry.path, key], settings)
 

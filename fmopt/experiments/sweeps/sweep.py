@@ -59,7 +59,7 @@ def sweep(
     """Fit every note with every combination of settings.
 
     Args:
-        notes: Folders, globs, CSV manifests, SFZ files or sound files.
+        notes: Folders, globs, CSV manifests, SFZ files, SoundFonts or sound files.
         overrides: As on the command line, such as `"seed=range(5)"`.
         out: The sweep's folder. Its jobs are not run again. Without it nothing is written.
         dry_run: Only count the jobs.
