@@ -172,4 +172,5 @@ def test_no_pitch_is_reported_for_noise(tmp_path, capsys):
 def test_real_sounds(data, name, kind, hz):
     target = analyse_note(read_recording(data.data_folder() / name), Analysis())
     assert target.kind == kind and abs(cents(target.f0_hz, hz)) < 15
-    assert bool(target.warnings) == (kind in ("chord", "unpitched"))
+    of_the_kind = [warning for warning in target.warnings if "stereo is lost" not in warning]
+    assert bool(of_the_kind) == (kind in ("chord", "unpitched"))
