@@ -147,8 +147,9 @@ STEP = b"\x08\0" + bytes([6, 1, 255, 255, 0, 1, 0, 1, 99, 255])
         *((old_fui(CHANNEL, macro=place), "macros") for place in (0, 7, 11, 12, 59, 92, 99)),
         (old_fui(CHANNEL, 16, macro=3), "macros"),
         (new_fui(CHANNEL, 224, block=3), "fixed block"),
+        (old_fui(CHANNEL)[:400], "cut short after the voice"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_is_not_played_is_said(load, data, words):
     with pytest.warns(fmopt.FmoptWarning, match=words):

@@ -45,12 +45,17 @@ SWITCH_VERSION, BLOCK_VERSION = 114, 224
 
 
 class _Contents(NamedTuple):
-    """What either form holds. `rows` are as `stored_voice` takes them."""
+    """What either form holds.
+
+    Attributes:
+        rows: The settings, as `stored_voice` takes them.
+        has_macros: None if the file ends before it tells.
+    """
 
     chip: ChipName
     name: str
     rows: list[Settings]
-    has_macros: bool
+    has_macros: bool | None
     has_fixed_block: bool = False
 
 
@@ -80,7 +85,9 @@ class _Cursor:
 def parse_fui(data: bytes, remarks: list[Remark]) -> NamedVoice[ChipVoice]:
     """Return the voice of an OPN or OPM instrument, whose name may be empty."""
     contents = _contents(_inflated(data))
-    if contents.has_macros:
+    if contents.has_macros is None:
+        remarks.append(Remark("the file is cut short after the voice, so any macros are unknown"))
+    elif contents.has_macros:
         remarks.append(Remark("the macros are left out, so it sounds different in Furnace"))
     if contents.has_fixed_block:
         remarks.append(Remark("the fixed block is left out, so key scaling may differ in Furnace"))
@@ -161,7 +168,10 @@ def _from_fixed_layout(file: _Cursor, version: int) -> _Contents:
         data = file.take(32)
         keyed = data[20] if version >= SWITCH_VERSION else 1
         rows.append(dict(zip(_OLD_OPERATOR, data, strict=False)) | {"keyed": keyed})
-    return _Contents(chip, name, rows, _has_old_macros(file, version))
+    try:
+        return _Contents(chip, name, rows, _has_old_macros(file, version))
+    except InputError:
+        return _Contents(chip, name, rows, has_macros=None)
 
 
 def _has_old_macros(file: _Cursor, version: int) -> bool:
