@@ -60,7 +60,7 @@ def _operator_bytes(channel: Channel, names: Sequence[str]) -> list[int]:
     return values
 
 
-class _Layout(NamedTuple):
+class _PresetLayout(NamedTuple):
     """Where a preset's settings start, the channel's in their order, and each operator's."""
 
     start: int
@@ -85,8 +85,8 @@ class _Layout(NamedTuple):
         return [channel, *operators]
 
 
-_TFI_LAYOUT = _Layout(0, ("algorithm", "feedback"), _TFI)
-_VGI_LAYOUT = _Layout(0, ("algorithm", "feedback", "sensitivities"), _TFI)
+_TFI_LAYOUT = _PresetLayout(0, ("algorithm", "feedback"), _TFI)
+_VGI_LAYOUT = _PresetLayout(0, ("algorithm", "feedback", "sensitivities"), _TFI)
 
 
 def parse_tfi(data: bytes, remarks: list[Remark]) -> ChipVoice:
@@ -114,18 +114,18 @@ def parse_dmp(data: bytes, remarks: list[Remark]) -> ChipVoice:
         raise InputError(f"it is DefleMask's standard instrument of macros, and {NOT_OURS}")
     # Before version 10, a byte gives the number of operators. Not all writers keep to that.
     starts = (3,) if version == DMP_VERSION else (2, 3) if version == 10 else (3, 2)
-    layouts = [_Layout(start, _DMP_CHANNEL, _DMP) for start in starts]
+    layouts = [_PresetLayout(start, _DMP_CHANNEL, _DMP) for start in starts]
     if version <= 1:  # These have no mode, and no sensitivity to vibrato.
-        layouts.insert(0, _Layout(2, _DMP_CHANNEL[1:], _DMP))
+        layouts.insert(0, _PresetLayout(2, _DMP_CHANNEL[1:], _DMP))
     return _parse(data, f"version {version} DMP", chip, layouts, remarks)
 
 
 def _parse(
-    data: bytes, format: str, chip: ChipName, layouts: list[_Layout], remarks: list[Remark]
+    data: bytes, format: str, chip: ChipName, layouts: list[_PresetLayout], remarks: list[Remark]
 ) -> ChipVoice:
     """Read by the layout that suits the bytes best, since the size alone can be ambiguous."""
 
-    def misfit(layout: _Layout) -> tuple[int, bool, int]:
+    def misfit(layout: _PresetLayout) -> tuple[int, bool, int]:
         extra = data[layout.size :]
         stray = count_stray_bits(layout.unpacked(data))
         return stray, bool(extra.strip(PADDING)), len(extra.rstrip(b"\r\n\x1a"))
