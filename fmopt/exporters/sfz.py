@@ -36,7 +36,7 @@ MAX_STEM_LENGTH = 80
 WINDOW_S, FULL_SCALE = 0.02, 0.99
 
 
-class Sample(NamedTuple):
+class ZoneSample(NamedTuple):
     """A zone's sound, its loop's first and last samples if it has one, and its release."""
 
     sound: Floats
@@ -128,7 +128,7 @@ def _velocities(patch: Playable) -> list[int]:
     ]
 
 
-def _sample(patch: Playable, key: int, velocity: int) -> Sample:
+def _sample(patch: Playable, key: int, velocity: int) -> ZoneSample:
     player, rate_hz = NotePlayer(patch, key_hz(key), velocity), patch.sample_rate_hz
     if isinstance(patch, SynthPatch):
         hold_s, first_s = TRIAL_HOLD_S, TRIAL_HOLD_S / 2
@@ -145,12 +145,12 @@ def _sample(patch: Playable, key: int, velocity: int) -> Sample:
         if last <= max(STEADY_SHARE * before, SILENT_SHARE * np.abs(held).max()):
             sound = next(player.held([LONGEST_HOLD_S])).astype(float)
             end = np.flatnonzero(np.abs(sound) >= 1e-4 * np.abs(sound).max())[-1]
-            return Sample(sound[: end + 1], None, release_s)
+            return ZoneSample(sound[: end + 1], None, release_s)
     elif segments.decays:
-        return Sample(sound, None, release_s)
+        return ZoneSample(sound, None, release_s)
     if found := looped(held, round(first_s * rate_hz), rate_hz / key_hz(key)):
-        return Sample(*found, release_s)
-    return Sample(sound, None, release_s)
+        return ZoneSample(*found, release_s)
+    return ZoneSample(sound, None, release_s)
 
 
 def _release_seconds(held: Floats, released: Floats, lifted_s: float, rate_hz: int) -> float:

@@ -176,7 +176,7 @@ def test_a_full_disk_leaves_the_folder_as_it_was(tmp_path, monkeypatch, room, is
 def test_a_large_export_is_not_held_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(export_files, "MAX_KEPT_BYTES", 2**20)
     sound = np.sin(np.arange(100_000))
-    monkeypatch.setattr(sfz, "_sample", lambda *_: sfz.Sample(sound, None, 0.1))
+    monkeypatch.setattr(sfz, "_sample", lambda *_: sfz.ZoneSample(sound, None, 0.1))
     tracemalloc.start()
     try:
         files = export(VOICE, VOICE, format="sfz", out=tmp_path)

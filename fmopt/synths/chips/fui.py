@@ -44,7 +44,7 @@ _OLD_OPERATOR = (
 SWITCH_VERSION, BLOCK_VERSION = 114, 224
 
 
-class _Contents(NamedTuple):
+class _FuiContents(NamedTuple):
     """What either form holds.
 
     Attributes:
@@ -103,7 +103,7 @@ def _inflated(data: bytes) -> bytes:
     return data
 
 
-def _contents(data: bytes) -> _Contents:
+def _contents(data: bytes) -> _FuiContents:
     if data.startswith(NEW_MAGIC):
         return _from_features(_Cursor(data, len(NEW_MAGIC)))
     if not data.startswith(OLD_MAGIC):
@@ -126,7 +126,7 @@ def _chip(kind: int) -> ChipName:
     return _CHIPS[kind]
 
 
-def _from_features(file: _Cursor) -> _Contents:
+def _from_features(file: _Cursor) -> _FuiContents:
     version, chip, features = file.number(2), _chip(file.number(2)), {}
     # Samples and wavetables may follow the end mark. Less than a feature's header is padding.
     while file.left >= 4 and (code := file.take(2)) != b"EN" and code.isalnum():
@@ -146,7 +146,7 @@ def _from_features(file: _Cursor) -> _Contents:
         rows.append(packed_operator(data) | own)
     has_macros = any(_has_steps(features[code]) for code in _MACRO_FEATURES if code in features)
     name = stored_name(features.get(b"NA", b""))
-    return _Contents(chip, name, rows, has_macros, chip == "opn2" and block > 0)
+    return _FuiContents(chip, name, rows, has_macros, chip == "opn2" and block > 0)
 
 
 def _has_steps(feature: bytes) -> bool:
@@ -160,7 +160,7 @@ def _has_steps(feature: bytes) -> bool:
     return False
 
 
-def _from_fixed_layout(file: _Cursor, version: int) -> _Contents:
+def _from_fixed_layout(file: _Cursor, version: int) -> _FuiContents:
     _, _, kind, _ = file.take(4)
     chip, name = _chip(kind), stored_name(file.string())
     rows = [dict(zip(_CHANNEL, file.take(8), strict=False))]
@@ -169,9 +169,9 @@ def _from_fixed_layout(file: _Cursor, version: int) -> _Contents:
         keyed = data[20] if version >= SWITCH_VERSION else 1
         rows.append(dict(zip(_OLD_OPERATOR, data, strict=False)) | {"keyed": keyed})
     try:
-        return _Contents(chip, name, rows, _has_old_macros(file, version))
+        return _FuiContents(chip, name, rows, _has_old_macros(file, version))
     except InputError:
-        return _Contents(chip, name, rows, has_macros=None)
+        return _FuiContents(chip, name, rows, has_macros=None)
 
 
 def _has_old_macros(file: _Cursor, version: int) -> bool:
