@@ -6,7 +6,6 @@ import gc
 import logging
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -54,7 +53,7 @@ class _Entry(CPUDispatcher):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         # Numba would not notice an edit to a helper in another file, so the name carries them.
-        function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
+        function.__qualname__ += "_" + source_digest(function.__module__)
         super().__init__(function, targetoptions=_COMMON | options, pipeline_class=EntryCompiler)
         with contextlib.suppress(RuntimeError):  # No folder is writable.
             self._cache = RepairingCache(function)
