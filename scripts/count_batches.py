@@ -37,7 +37,7 @@ def main():
         ]
         joined = list(filter(joins_batch, placed(tasks)))
         sizes = [len(batch) for batch in batches(joined)] + [1] * (len(tasks) - len(joined))
-        chosen = "the GPU" if gains_from_gpu(tasks) else "the CPU"
+        chosen = "the GPU" if gains_from_gpu(tasks[0].settings, len(tasks)) else "the CPU"
     print(f"{len(tasks)} jobs in {len(sizes)} batches: {sizes}; device=auto would take {chosen}")
 
 

@@ -97,7 +97,10 @@ def passes(key: Hashable, measure: Callable[[], Gaps]) -> bool:
             reasons = [f"{type(error).__name__}: {str(error).strip()[:200]}"]
         _verdicts[key] = not reasons
         if reasons:
-            message = f"the Triton kernels cannot be used ({reasons[0]}); plain PyTorch is used"
+            message = (
+                f"the Triton kernels cannot be used ({reasons[0]}); device=auto keeps to the CPU, "
+                "and device=cuda uses plain PyTorch"
+            )
             warnings.warn(message, FmoptWarning, stacklevel=2)
     return _verdicts[key]
 

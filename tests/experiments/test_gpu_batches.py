@@ -14,13 +14,15 @@ from fmopt.cli.main import main
 from fmopt.experiments import bench
 from fmopt.experiments.config import compose
 from fmopt.experiments.inputs import prepare
-from fmopt.experiments.sweeps import batching
+from fmopt.experiments.sweeps import batching, cluster
 from fmopt.experiments.sweeps.cluster import InProcess
 from fmopt.experiments.sweeps.grid import Method
+from fmopt.experiments.sweeps.jobs import Keep
+from fmopt.fitters import devices
 from fmopt.fitters.devices import placed
 from fmopt.fitters.pipeline import fit_task
 from fmopt.fitters.search import search_batch
-from fmopt.objective import MultiResolutionSTFTLoss
+from fmopt.objective import MultiResolutionSTFTLoss, cuda_check
 from fmopt.progress import BudgetTracker
 from tests.helpers import RATE, additive, reed, seeded, task_of
 
@@ -54,8 +56,53 @@ def gpu(monkeypatch):
         ("device=cuda", 1, "cuda:1"),
     ],
 )
-def test_auto_takes_the_gpu_only_for_large_work(gpu, words, jobs, device):
+def test_auto_takes_the_gpu_only_for_large_work(gpu, monkeypatch, words, jobs, device):
+    monkeypatch.setattr(devices, "kernels_pass", lambda *_: True)
     assert str(placed([task(words)] * jobs, gpu=1)[0].settings.torch_device) == device
+
+
+@pytest.mark.parametrize("faulty", ["objective", "optimizers"])
+def test_auto_keeps_to_the_cpu_if_the_kernels_fail_their_check(gpu, monkeypatch, faulty):
+    def gaps_of(part):
+        return lambda *_: {part: torch.full((5,), float(part == faulty))}
+
+    monkeypatch.setattr(cuda_check, "_verdicts", {})
+    monkeypatch.setattr(cuda_check, "objective_gaps", gaps_of("objective"))
+    monkeypatch.setattr("fmopt.search.gpu.check.optimizer_gaps", gaps_of("optimizers"))
+    with pytest.warns(fmopt.FmoptWarning, match=f"{faulty} differs.*keeps to the CPU"):
+        assert placed([task("loss=horner")] * 100)[0].settings.torch_device.type == "cpu"
+    assert placed([task("loss=horner device=cuda")] * 100)[0].settings.device == "cuda"
+
+
+@pytest.mark.parametrize(
+    ("words", "notes", "workers", "wanted"),
+    [
+        ("loss=horner device=cpu", 500, None, (8, 0, 1)),
+        ("loss=horner", 4, None, (8, 0, 1)),
+        ("model=wavetable", 500, None, (8, 0, 1)),
+        ("loss=horner", 500, None, (2, 2, 4)),
+        ("device=cuda", 4, None, (2, 2, 4)),
+        ("device=cpu", 4, 2, (2, 0, 4)),
+    ],
+)
+def test_a_local_cluster_uses_every_core_with_or_without_its_gpus(
+    gpu, monkeypatch, words, notes, workers, wanted
+):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "usable_cores", lambda: 8)
+    monkeypatch.setattr(cluster, "within_quota", lambda _: 8)
+    method = Method((), compose(words.split()).config)
+    jobs = [SimpleNamespace(note=note, method=method) for note in range(notes)]
+    local = cluster.Dask(workers=workers)._local_workers(jobs)
+    assert (local.count, local.with_gpu, local.threads) == wanted
+
+
+def test_a_local_worker_takes_its_share_of_the_cores():
+    pytest.importorskip("distributed")
+    local = cluster._LocalWorkers(count=1, with_gpu=0, threads=3, import_path=[])
+    with cluster.Dask()._client(local) as client:
+        assert client.submit(cluster._WorkerCall([], Keep(), None, local)).result() == []
+        assert client.submit(lambda: torch.get_num_threads()).result() == 3
 
 
 def test_the_metrics_name_the_device_that_was_used(gpu):
