@@ -19,6 +19,7 @@ from unittest import mock
 os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it as each kernel is defined.
 
 import torch
+import triton.language as tl
 from tables import table
 from triton.runtime import interpreter
 
@@ -41,11 +42,14 @@ def quicken_interpreter():
     """Spare it patching `triton.language` in every call, and checks that only debugging reads."""
     builder = interpreter.interpreter_builder
     builder.options = replace(builder.options, sanitize_overflow=False)
+    builder.get_int1_ty = lambda: tl.int1  # Older interpreters lack it.
     patch, scopes = interpreter._patch_lang, {}
 
     def patch_once(function):
         if function.__module__ not in scopes:
             scopes[function.__module__] = patch(function)
+            # Older interpreters call `int` on an array, which NumPy refuses from 2.4.
+            tl.tensor.__index__ = lambda self: int(self.handle.data.item())
         return mock.Mock()
 
     interpreter._patch_lang = patch_once

@@ -1,29 +1,41 @@
 """Count what one generation asks of a GPU, for each optimiser. It needs no GPU.
 
-    python scripts/count_launches.py [--json] [--model dfm] [--loss auditory] [--problems 560]
+    python scripts/count_launches.py [--json] [--model dfm] [--loss harmonic] [--problems 560]
 
-The real search loop runs on tensors without values. A launch is a Triton kernel, or a PyTorch
-operation that is neither a view nor an empty allocation. A synchronisation is an operation that
-reads a value on the host or copies from it. Each figure is the most in any generation after the
-first, which only draws and scores.
+A fit's own search runs on tensors without values, with the callbacks that follow its progress and
+keep its best candidates. A launch is a Triton kernel, or a PyTorch operation that is neither a view
+nor an empty allocation. A synchronisation is an operation that reads a value on the host or copies
+from it. Each figure is the most in any generation after the first, which only draws and scores.
+
+A fit reads its best error every 20 ms. The generations between those reads are counted apart.
 """
 
 import argparse
 import json
+import math
 from collections import Counter
+from dataclasses import replace
+from unittest import mock
 
+import numpy as np
 import torch
 from tables import table
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
-from without_gpu import kernel_objective, search
+from without_gpu import META, launching
 
+from fmopt.experiments.config import compose
+from fmopt.experiments.inputs import prepare
+from fmopt.fitters.search import search_batch
+from fmopt.fitters.settings import Settings
 from fmopt.models import BUILT_IN
-from fmopt.objective import Auditory, Loss
+from fmopt.objective.cuda import TritonObjective
+from fmopt.progress import BudgetTracker
 from fmopt.search import GeneticAlgorithm, Hybrid
 
 OPTIMIZERS = {"ga": GeneticAlgorithm, "hybrid": Hybrid}
-LOSSES = {"harmonic": Loss(), "auditory": Auditory()}
+LOSSES = {"auditory": "experiment=ear", "harmonic": "loss=horner"}
+RATE_HZ, PITCH_HZ = 16_000, 220
 ALLOCATIONS = {"empty", "empty_like", "empty_strided", "new_empty"}
 GENERATIONS = 4
 
@@ -38,9 +50,6 @@ class Counting(TorchDispatchMode):
     def next_generation(self):
         self.launches.append(Counter())
         self.synchronisations.append(0)
-
-    def kernel(self, kernel):
-        self.launches[-1][kernel.__name__] += 1
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         name, kwargs = function.overloadpacket.__name__, kwargs or {}
@@ -60,12 +69,26 @@ class Counting(TorchDispatchMode):
         return result
 
 
-def count(objective, optimizer):
-    counting = Counting()
-    with counting:
-        search(
-            objective, optimizer, lambda k, *_, **__: counting.kernel(k), counting.next_generation
-        )
+def tone_task(harmonics, *overrides):
+    """Return the task of fitting a tone with so many harmonics."""
+    phases = 2 * np.pi * PITCH_HZ * np.arange(RATE_HZ // 4) / RATE_HZ
+    tone = sum(np.sin(k * phases) / (2 * k) for k in range(1, harmonics + 1))
+    return prepare(tone, RATE_HZ, compose(overrides))[0]
+
+
+def count(tasks, optimizer, *, reads_error):
+    """Count a generation of one batch, which `reads_error` for the progress bar or does not."""
+    counting, settings = Counting(), replace(tasks[0].settings, optimizer=optimizer)
+    spaces, problems = zip(*(task.first_search for task in tasks), strict=True)
+    objective = TritonObjective(spaces, problems, settings.loss, device=META)
+    with (
+        mock.patch.object(Settings, "objective", return_value=objective),
+        mock.patch("fmopt.fitters.search.READ_EVERY_S", 0 if reads_error else math.inf),
+        launching(lambda kernel, *_, **__: counting.launches[-1].update([kernel.__name__])),
+        counting,
+    ):
+        batch = [replace(task, settings=settings) for task in tasks]
+        search_batch(batch, BudgetTracker(lambda _: counting.next_generation() or False))
     busiest = max(counting.launches[1:-1], key=Counter.total)
     return {
         "launches": busiest.total(),
@@ -78,26 +101,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--model", choices=BUILT_IN, default="formant")
-    parser.add_argument("--loss", choices=LOSSES, default="harmonic")
+    parser.add_argument("--loss", choices=LOSSES, default="auditory")
     parser.add_argument("--problems", type=int, default=4, help="of 32, 24, 16 and 8 harmonics")
     parser.add_argument("--population", type=int, default=256)
     arguments = parser.parse_args()
-    harmonics = [32 - 8 * (row % 4) for row in range(arguments.problems)]
-    objective = kernel_objective(
-        BUILT_IN[arguments.model](), harmonics, loss=LOSSES[arguments.loss]
-    )
-    counts = {
-        name: count(objective, kind(arguments.population, generations=GENERATIONS))
-        for name, kind in OPTIMIZERS.items()
-    }
-    if arguments.json:
-        print(json.dumps(counts))
-        return
-    rows = [
-        [name, each["launches"], each["synchronisations"], ", ".join(each["kernels"])]
-        for name, each in counts.items()
-    ]
-    print(table(["Optimiser", "Launches", "Synchronisations", "Of"], rows))
+    overrides = LOSSES[arguments.loss], f"model={arguments.model}"
+    tones = [tone_task(harmonics, *overrides) for harmonics in (32, 24, 16, 8)]
+    tasks = [tones[row % len(tones)] for row in range(arguments.problems)]
+    counts, rows = {}, []
+    for name, kind in OPTIMIZERS.items():
+        optimizer = kind(arguments.population, generations=GENERATIONS)
+        reading, between = (count(tasks, optimizer, reads_error=each) for each in (True, False))
+        counts[name] = reading | {"between_reads": between}
+        for when, each in (("reads the error", reading), ("between reads", between)):
+            kernels = ", ".join(each["kernels"])
+            rows.append([name, when, each["launches"], each["synchronisations"], kernels])
+    header = ["Optimiser", "Generation", "Launches", "Synchronisations", "Of"]
+    print(json.dumps(counts) if arguments.json else table(header, rows))
 
 
 if __name__ == "__main__":

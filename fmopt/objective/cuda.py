@@ -158,7 +158,7 @@ class TritonObjective(BatchedObjective):
             width=len(real),
             height=height,
             group=group,
-            warps=min(warps * (height // NARROW) ** 2, 32),
+            warps=warps * (height // NARROW) ** 2,
             **({"gradient": gradient} if name == "descend" else {}),
         )
 

@@ -5,13 +5,15 @@ import json
 import os
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 import torch
 
 import fmopt
-from fmopt.models import BUILT_IN, Band, DoubleFM, Formant
-from fmopt.objective import Auditory, Loss, backends
+from fmopt.models import BUILT_IN, Band
+from fmopt.models.base import MAX_CARRIERS
+from fmopt.objective import Loss, backends
 from fmopt.objective import cuda_check as check
 from fmopt.objective.base import CPU
 from fmopt.objective.cuda import TritonObjective
@@ -23,6 +25,8 @@ from fmopt.search.gpu.choice import fastest_form, optimizers_pass
 from tests.helpers import formant_space, smooth_problem
 
 pytest.importorskip("triton")
+
+OBJECTIVE_KERNELS = ("score", "descend", "sweep")
 
 
 def run_script(root, name, arguments):
@@ -56,21 +60,47 @@ def test_a_search_does_not_depend_on_its_batch(interpreted):
     assert interpreted["batch"] == {"ga": {"genes": 0}, "hybrid": {"genes": 0}}
 
 
+def assert_a_gpu_can_launch(kernel):
+    assert 0 < kernel["threads"] <= 1024 and kernel["shared_bytes"] <= 48 * 1024
+    assert 0 < kernel["threads"] * kernel["registers"] <= 65_536
+
+
+def test_each_kernel_compiles_once_and_fits_a_block(root):
+    kernels = run_script(root, "compile_kernels", "--models formant dfm --targets sm_80")
+    counts = Counter(kernel["kernel"] for kernel in kernels)
+    # The objective's three have a form for tables and a form for waves, whatever the sizes.
+    assert {name: n for name, n in counts.items() if n > 1} == dict.fromkeys(OBJECTIVE_KERNELS, 2)
+    assert len(counts) == 13
+    for kernel in kernels:
+        assert_a_gpu_can_launch(kernel)
+        assert kernel["spilled_bytes"] == 0, kernel
+
+
+@pytest.mark.parametrize("target", ["sm_90", "gfx90a"])
+def test_the_largest_kernel_fits_a_block_on_nvidia_and_amd(root, target):
+    sizes = f"--models formant --carriers {MAX_CARRIERS} --kernels sweep"
+    (kernel,) = run_script(root, "compile_kernels", f"{sizes} --targets {target}")
+    assert kernel["threads"] <= 1024 and kernel["shared_bytes"] <= 48 * 1024
+    if target.startswith("sm_"):
+        assert_a_gpu_can_launch(kernel)
+
+
 @pytest.fixture
 def counter(root, monkeypatch):
     monkeypatch.syspath_prepend(root / "scripts")
     return importlib.import_module("count_launches")
 
 
-@pytest.mark.parametrize(("kind", "most"), [(GeneticAlgorithm, 10), (Hybrid, 30)])
-def test_a_generation_takes_a_few_launches_whatever_the_batch(counter, kind, most):
-    small = counter.kernel_objective(Formant(), [4])
-    mixed = counter.kernel_objective(DoubleFM(), [4, 6, 5], loss=Auditory())
-    counts = counter.count(small, kind(8, generations=3))
-    assert counts == counter.count(mixed, kind(1000, generations=3))
+@pytest.mark.parametrize(("kind", "launches"), [(GeneticAlgorithm, 13), (Hybrid, 20)])
+def test_a_generation_of_a_fit_takes_a_few_launches_whatever_the_batch(counter, kind, launches):
+    small = [counter.tone_task(4, "experiment=ear")]
+    mixed = [counter.tone_task(count, "experiment=ear", "model=dfm") for count in (4, 9, 20)]
+    counts = counter.count(small, kind(64, generations=3), reads_error=True)
+    assert counts == counter.count(mixed, kind(1000, generations=3), reads_error=True)
     assert counts["kernels"]["score"] == 1
-    assert counts["launches"] <= most
-    assert counts["synchronisations"] == 0
+    assert (counts["launches"], counts["synchronisations"]) == (launches, 1)
+    between = counter.count(small, kind(64, generations=3), reads_error=False)
+    assert (between["launches"], between["synchronisations"]) == (launches - 1, 0)
 
 
 @pytest.mark.parametrize("wait", [torch.Tensor.cpu, lambda x: x.sum().item(), "upload"])
@@ -80,8 +110,8 @@ def test_the_count_sees_a_synchronisation(counter, wait):
             torch.ones(2).to(state.genes.device) if wait == "upload" else wait(state.errors)
             return state.genes
 
-    objective = counter.kernel_objective(Formant(), [4])
-    assert counter.count(objective, Waiting(8, generations=3))["synchronisations"] == 1
+    tasks, optimizer = [counter.tone_task(4, "loss=horner")], Waiting(8, generations=3)
+    assert counter.count(tasks, optimizer, reads_error=False)["synchronisations"] == 1
 
 
 def crash(*_):

@@ -6,6 +6,7 @@ import triton
 import triton.language as tl
 
 from fmopt.objective import eager
+from fmopt.objective.gpu.records import with_records
 from fmopt.objective.gpu.tiles import (
     NARROW,
     block_diagonal,
@@ -20,6 +21,7 @@ MIN_SQUARED_ERROR = tl.constexpr(eager.MIN_SQUARED_ERROR)
 
 
 @triton.jit
+@with_records
 def mean_error(
     problem, scratch, sign_genes, gram, failed, with_adjoint: tl.constexpr, group: tl.constexpr
 ):
@@ -49,6 +51,7 @@ def mean_error(
 
 
 @triton.jit
+@with_records
 def fill_spectra_adjoint(problem, scratch, sign_genes, gram_adjoint, tabulated: tl.constexpr):
     """Fill `scratch.second` with the error's derivative by each line, after `mean_error`."""
     tl.debug_barrier()
@@ -67,6 +70,7 @@ def fill_spectra_adjoint(problem, scratch, sign_genes, gram_adjoint, tabulated: 
 
 
 @triton.jit
+@with_records
 def solve_signs(problem, rows, scratch, sign_genes, gram, group: tl.constexpr):
     """Give each of the `sign_genes`, in turn and in place, its better value."""
     inverse = inverse_factor(gram, problem, group)
@@ -75,7 +79,7 @@ def solve_signs(problem, rows, scratch, sign_genes, gram, group: tl.constexpr):
         tl.store(scratch.first + line, dot(inverse, tl.load(scratch.spectra + line)))
     tl.debug_barrier()
 
-    ranks: tl.constexpr = max(NARROW, 2 * group)
+    ranks: tl.constexpr = NARROW if 2 * group < NARROW else 2 * group
     principal = problem.principal + tl.arange(0, ranks)[None, :]
     shares = product(scratch.first, principal, ranks, problem.harmonics, sign_genes)
     for k in range(problem.harmonics):

@@ -13,6 +13,7 @@ import triton.language as tl
 from fmopt.objective import base
 from fmopt.objective.gpu.error import fill_spectra_adjoint, mean_error, solve_signs
 from fmopt.objective.gpu.launch import kernel
+from fmopt.objective.gpu.records import with_records
 from fmopt.objective.gpu.replacement import replace_carrier
 from fmopt.objective.gpu.spectra import fill_spectra, pull_back
 from fmopt.objective.gpu.tiles import NARROW, load_problem, own_scratch, rows_of
@@ -22,6 +23,7 @@ STEP_GROWTH, STEP_SHRINKAGE = tl.constexpr(base.STEP_GROWTH), tl.constexpr(base.
 
 
 @triton.jit
+@with_records
 def _carrier_places(rows, width: tl.constexpr):
     """Return where each row's parameters lie in its genome, and which of them exist."""
     parameter = tl.arange(0, triton.next_power_of_2(width))[None, :]
@@ -29,6 +31,7 @@ def _carrier_places(rows, width: tl.constexpr):
 
 
 @triton.jit
+@with_records
 def _copy_signs(problem, rows, genome, out, size, scale, width: tl.constexpr):
     for start in range(problem.carriers * width, size, NARROW):
         gene = start + tl.arange(0, NARROW)[None, :]
@@ -37,6 +40,7 @@ def _copy_signs(problem, rows, genome, out, size, scale, width: tl.constexpr):
 
 
 @kernel
+@with_records
 def score(
     floats,
     records,
@@ -54,7 +58,8 @@ def score(
     group: tl.constexpr,
 ):
     """Fill `errors` `[problem, candidate]`."""
-    scratch, blocks = own_scratch(memory, tiles, height), tl.cdiv(candidates, height // group)
+    scratch = own_scratch(memory, tiles, height)
+    blocks = tl.cdiv(candidates, height // group)
     for task in range(tl.program_id(0), problems * blocks, tl.num_programs(0)):
         index = tl.cast(task // blocks, tl.int64)
         problem = load_problem(floats, records, index)
@@ -71,6 +76,7 @@ def score(
 
 
 @kernel
+@with_records
 def descend(
     floats,
     records,
@@ -92,7 +98,8 @@ def descend(
     group: tl.constexpr,
 ):
     """Fill `out` with the best genes that `steps` of Rprop reach, or else with the gradient."""
-    scratch, blocks = own_scratch(memory, tiles, height), tl.cdiv(candidates, height // group)
+    scratch = own_scratch(memory, tiles, height)
+    blocks = tl.cdiv(candidates, height // group)
     for task in range(tl.program_id(0), problems * blocks, tl.num_programs(0)):
         index = tl.cast(task // blocks, tl.int64)
         problem = load_problem(floats, records, index)
@@ -127,6 +134,7 @@ def descend(
 
 
 @kernel
+@with_records
 def sweep(
     floats,
     records,
@@ -147,7 +155,8 @@ def sweep(
     group: tl.constexpr,
 ):
     """Offer each carrier a replacement and then solve the signs; with no `atoms`, only solve."""
-    scratch, blocks = own_scratch(memory, tiles, height), tl.cdiv(candidates, height // group)
+    scratch = own_scratch(memory, tiles, height)
+    blocks = tl.cdiv(candidates, height // group)
     for task in range(tl.program_id(0), problems * blocks, tl.num_programs(0)):
         index = tl.cast(task // blocks, tl.int64)
         problem = load_problem(floats, records, index)

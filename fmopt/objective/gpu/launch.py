@@ -11,6 +11,8 @@ import triton.language as tl
 
 # Told no limit, the assembler spills a few registers to fit one more block on a multiprocessor.
 MAX_REGISTERS = 255
+# A block has 65,536 registers, which is enough for so many warps of 32 threads.
+MAX_WARPS = 8
 
 
 def kernel(function: Callable[..., None]) -> Any:
@@ -31,7 +33,11 @@ def launch(compiled: Any, programs: int, *arguments: Any, warps: int = 4, **cons
     # Triton launches on the current device, wherever the tensors are.
     with torch.cuda.device(device) if device.type == "cuda" else contextlib.nullcontext():
         if programs:
-            # With more stages, a loop could load from scratch before the last turn's store.
-            compiled[(programs,)](
-                *arguments, **constants, num_warps=warps, num_stages=1, maxnreg=MAX_REGISTERS
-            )
+            compiled[(programs,)](*arguments, **constants, **_compiler_options(warps))
+
+
+def _compiler_options(warps: int) -> dict[str, int]:
+    # With more stages, a loop could load from scratch before the last turn's store.
+    options = {"num_warps": min(warps, MAX_WARPS), "num_stages": 1}
+    # ROCm also calls itself cuda, but its compiler refuses a limit on registers.
+    return options if torch.version.hip else options | {"maxnreg": MAX_REGISTERS}

@@ -5,6 +5,7 @@
 import triton
 import triton.language as tl
 
+from fmopt.objective.gpu.records import with_records
 from fmopt.objective.gpu.tiles import (
     NARROW,
     WIDE,
@@ -18,6 +19,7 @@ from fmopt.objective.gpu.tiles import (
 
 
 @triton.jit
+@with_records
 def replace_carrier(
     problem, rows, scratch, genes, sign_genes, gram, slot, floats, page, atoms, group: tl.constexpr
 ):
@@ -55,6 +57,7 @@ def replace_carrier(
 
 
 @triton.jit
+@with_records
 def _gain(problem, in_slot, first, second, power, group: tl.constexpr):
     """How much of the residual an atom explains, from its products with both scratch areas."""
     first *= first
@@ -64,6 +67,7 @@ def _gain(problem, in_slot, first, second, power, group: tl.constexpr):
 
 
 @triton.jit
+@with_records
 def _signed_principal(problem, rows, sign_genes, line, slot, group: tl.constexpr):
     """Return a signed principal spectrum for each row, and the one left over in the slot's row."""
     at, matched = problem.principal + line * max(NARROW, 2 * group), line < problem.harmonics
@@ -73,6 +77,7 @@ def _signed_principal(problem, rows, sign_genes, line, slot, group: tl.constexpr
 
 
 @triton.jit
+@with_records
 def _fill_residual(problem, rows, scratch, sign_genes, gram, slot, group: tl.constexpr):
     """Prepare what the atoms are multiplied by, and return the gain of the carrier in `slot`.
 

@@ -2,16 +2,19 @@
 # Triton reads annotations as code, so the kernels have only those that they need.
 """From genes `[row, parameter]` to spectra, and from the spectra's adjoint back to the genes.
 
-A model with a table is interpolated. Any other passes its `wave` and `gradient`, from `waves.py`.
+A model with a table is interpolated. Any other names its `wave` and `gradient`, from `waves.py`.
 """
 
 import triton
 import triton.language as tl
 
+from fmopt.objective.gpu.records import with_records
 from fmopt.objective.gpu.tiles import NARROW, WIDE, block_diagonal, dot, product
+from fmopt.objective.gpu.waves import generated
 
 
 @triton.jit
+@with_records
 def fill_spectra(problem, rows, scratch, genes, wave: tl.constexpr, group: tl.constexpr):
     """Fill `scratch.spectra`. Return the Gram matrix, and which rows' waves are not finite."""
     tl.debug_barrier()
@@ -25,11 +28,13 @@ def fill_spectra(problem, rows, scratch, genes, wave: tl.constexpr, group: tl.co
 
 
 @triton.jit
+@with_records
 def _range_row(problem, genes, row: tl.constexpr):
     return tl.load(problem.ranges + row * NARROW + tl.arange(0, genes.shape[1])[None, :])
 
 
 @triton.jit
+@with_records
 def _levels(problem, genes):
     """Return the bin that each gene falls in, and how far along it."""
     bins = _range_row(problem, genes, 2)
@@ -39,6 +44,7 @@ def _levels(problem, genes):
 
 
 @triton.jit
+@with_records
 def _table_position(problem, genes):
     """Return the first of the four rows to interpolate, and the place between the middle two."""
     level, along = _levels(problem, genes)
@@ -48,6 +54,7 @@ def _table_position(problem, genes):
 
 
 @triton.jit
+@with_records
 def _blend(problem, at, first, second, third, fourth):
     source, stride = problem.source + at, problem.line_stride
     return (
@@ -59,6 +66,7 @@ def _blend(problem, at, first, second, third, fourth):
 
 
 @triton.jit
+@with_records
 def _interpolate(problem, rows, scratch, genes):
     row, x = _table_position(problem, genes)
     before = tl.where(rows.sounding, x * (x - 1) / 6, 0.0)
@@ -75,6 +83,7 @@ def _interpolate(problem, rows, scratch, genes):
 
 
 @triton.jit
+@with_records
 def _transform(problem, rows, scratch, genes, wave: tl.constexpr):
     level, _ = _levels(problem, genes)
     unit = tl.where(_range_row(problem, genes, 4) > 0, genes, level)
@@ -86,7 +95,7 @@ def _transform(problem, rows, scratch, genes, wave: tl.constexpr):
     failed = tl.full((genes.shape[0], NARROW), 0, tl.float32)
     for start in range(0, problem.samples, NARROW):
         sample = start + tl.arange(0, NARROW)[None, :]
-        waves = wave(scratch.parameters, tl.load(problem.phases + sample))
+        waves = getattr(generated, wave)(scratch.parameters, tl.load(problem.phases + sample))
         waves = tl.where(rows.sounding & (sample < problem.samples), waves, 0.0)
         # In the products that follow, one NaN would spread to the other candidates.
         finite = tl.abs(waves) < float("inf")
@@ -112,6 +121,7 @@ def _transform(problem, rows, scratch, genes, wave: tl.constexpr):
 
 
 @triton.jit
+@with_records
 def pull_back(problem, scratch, genes, gram_adjoint, gradient: tl.constexpr):
     """Return the gradient `[row, parameter]`, given the spectra's adjoint in `scratch.second`."""
     if gradient is None:
@@ -140,6 +150,6 @@ def pull_back(problem, scratch, genes, gram_adjoint, gradient: tl.constexpr):
             adjoint = dot(gram_adjoint, tl.load(scratch.waves + sample), adjoint)
             # Padding has no adjoint, but at its phase of 0 a wave's derivative may be infinite.
             phase = tl.load(problem.phases + tl.minimum(sample, problem.samples - 1))
-            slopes += gradient(scratch.parameters, phase, adjoint, parameter)
+            slopes += getattr(generated, gradient)(scratch.parameters, phase, adjoint, parameter)
         slopes *= _range_row(problem, genes, 1)
     return tl.where(_range_row(problem, genes, 4) > 0, slopes, 0.0)

@@ -6,41 +6,13 @@ Threads of a program pass tiles to one another through scratch memory, so a barr
 and after each loop that writes there.
 """
 
-from collections import namedtuple
-
 import triton
 import triton.language as tl
 
 from fmopt.objective.gpu import packing
+from fmopt.objective.gpu.records import Problem, Rows, Scratch, with_records
 
 NARROW, WIDE = tl.constexpr(packing.NARROW), tl.constexpr(packing.WIDE)
-
-Problem = namedtuple(
-    "Problem",
-    [
-        "carriers",
-        "harmonics",
-        "lines",
-        "samples",
-        "frames",
-        "line_stride",
-        "frame_stride",
-        "source",  # The table [row, line], or the sine transform [sample, line].
-        "phases",  # [sample]
-        "ranges",  # [(low, scale, bins, table stride, is real), parameter]
-        "targets",  # [harmonic, frame]
-        "principal",  # [harmonic, rank]
-        "line_weights",  # [line]
-        "ridge",
-        "stray_weight",
-    ],
-)
-
-# Each field is `[row, 1]`. Rows past the last candidate repeat it, and are not `stored`.
-Rows = namedtuple("Rows", ["candidate", "carrier", "sounding", "stored"])
-
-# Pointers `[row, 1]` to each row's areas, and the `stride` between rows.
-Scratch = namedtuple("Scratch", ["parameters", "spectra", "waves", "first", "second", "stride"])
 
 
 @triton.jit
@@ -50,6 +22,7 @@ def located(floats, offset):
 
 
 @triton.jit
+@with_records
 def load_problem(floats, records, index):
     record = records + index * 12
     lines, frames = tl.load(record + 2).to(tl.int32), tl.load(record + 4).to(tl.int32)
@@ -74,6 +47,7 @@ def load_problem(floats, records, index):
 
 
 @triton.jit
+@with_records
 def rows_of(block, candidates, carriers, height: tl.constexpr, group: tl.constexpr):
     """Return the rows of one block of candidates. Each candidate has a `group` of them."""
     row = tl.arange(0, height)[:, None]
@@ -84,19 +58,22 @@ def rows_of(block, candidates, carriers, height: tl.constexpr, group: tl.constex
 
 
 @triton.jit
-def own_scratch(scratch, tiles, height: tl.constexpr):
+@with_records
+def own_scratch(memory, tiles, height: tl.constexpr):
     """Return this program's scratch, in which each area is so many wide `tiles` long."""
     span = tiles * WIDE
     stride = 4 * span + WIDE
-    start = scratch + tl.program_id(0).to(tl.int64) * height * stride
+    start = memory + tl.program_id(0).to(tl.int64) * height * stride
     row = start + tl.arange(0, height)[:, None] * stride
     return Scratch(row + 4 * span, row, row + span, row + 2 * span, row + 3 * span, stride)
 
 
 @triton.jit
 def dot(left, right, total=None):
+    # Before Triton 3.4, `tl.dot` mistakes a None that is passed on for a tensor.
+    start = tl.full((left.shape[0], right.shape[1]), 0, tl.float32) if total is None else total
     # Tensor cores' precision would swamp the small errors of good candidates.
-    return tl.dot(left, right, total, input_precision="ieee")
+    return tl.dot(left, right, start, input_precision="ieee")
 
 
 @triton.jit
@@ -135,6 +112,7 @@ def block_diagonal(square, group: tl.constexpr):
 
 
 @triton.jit
+@with_records
 def inverse_factor(gram, problem, group: tl.constexpr):
     """Return `L^-1`, where `L L' = gram + ridge I`, for all of a block-diagonal `gram` at once.
 

@@ -4,13 +4,15 @@
 
 import functools
 import hashlib
-import linecache
 import math
+from pathlib import Path
+from types import ModuleType
 
 import triton
 import triton.language as tl
 
 from fmopt.models.formula import Formula
+from fmopt.objective.gpu.source import function_from
 
 _FORWARD = {
     "add": "{a} + {b}",
@@ -36,6 +38,9 @@ _BACKWARD = {
     "abs": ("tl.where({a} < 0, -{d}, tl.where({a} > 0, {d}, 0.0))",),
 }
 
+# Kernels look their functions up here by name, since Triton 3.2 takes no function as an argument.
+generated = ModuleType("generated")
+
 TURNS_PER_RADIAN = tl.constexpr(1 / math.tau)
 # Taylor coefficients of sin(2 pi x), good to 2e-7 over a quarter turn.
 C1, C3, C5, C7, C9, C11 = (
@@ -55,15 +60,16 @@ def sine(radians, lead_turns):
 
 @functools.cache
 def wave_functions(formula: Formula, real: tuple[bool, ...]):
-    """Return `wave(values, phase)` and `gradient(values, phase, adjoint, parameter)`.
+    """Generate `wave(values, phase)` and `gradient(values, phase, adjoint, parameter)`.
 
     `values` `[row, 1]` points to each row's parameters, and `phase` is `[1, sample]`. The gradient
     `[row, parameter]` is that of the sum of `adjoint * wave`, by the parameters that are `real`.
+    Return their names in `generated`.
     """
     forward, last = _forward(formula), len(formula.names) + len(formula.steps)
     return (
-        _compiled("wave", "values, r0", [*forward, f"return r{last}"]),
-        _compiled("gradient", f"values, r0, d{last}, parameter", forward + _reverse(formula, real)),
+        _generate("wave", "values, r0", [*forward, f"return r{last}"]),
+        _generate("gradient", f"values, r0, d{last}, parameter", forward + _reverse(formula, real)),
     )
 
 
@@ -101,13 +107,12 @@ def _reverse(formula, real):
     return [*lines, f"return {' + '.join(terms) or '0.0'}"]
 
 
-def _compiled(kind, arguments, lines):
-    """Return a Triton function. Its text holds only register numbers and the rules above."""
+def _generate(kind, arguments, lines):
+    """Return the name of a new function. Its text holds only numbers and the rules above."""
     body = "".join(f"    {line}\n" for line in lines)
-    name = f"{kind}_{hashlib.sha256(body.encode()).hexdigest()[:16]}"
-    source, file = f"def {name}({arguments}):\n{body}", f"<fmopt {name}>"
-    # Triton compiles from source text, which `inspect` looks for here.
-    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
-    scope = {"__name__": __name__, "tl": tl, "sine": sine}
-    exec(compile(source, file, "exec"), scope)
-    return triton.jit(scope[name])
+    # Triton's cache knows the function only by its name, which must therefore cover `sine` too.
+    digest = hashlib.sha256(body.encode() + Path(__file__).read_bytes()).hexdigest()
+    name, scope = f"{kind}_{digest[:16]}", {"__name__": __name__, "tl": tl, "sine": sine}
+    function = function_from(f"def {name}({arguments}):\n{body}", name, scope)
+    setattr(generated, name, triton.jit(function))
+    return name
