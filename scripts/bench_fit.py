@@ -1,6 +1,6 @@
 """What a whole `fmopt fit` costs, and how the cost grows.
 
-python scripts/bench_fit.py [--device cuda]
+python scripts/bench_fit.py [--device cuda] [--once]
 
 Commands are timed as whole processes, in turns with `python -c "import torch"`.
 """
@@ -26,19 +26,19 @@ from fmopt.objective.backends import find_device, make_objective
 from fmopt.search import GeneticAlgorithm, Hybrid
 from fmopt.search.run import optimize
 
-ROUNDS = 7
+COMMAND_ROUNDS, GROWTH_ROUNDS = 7, 3
 
 
-def medians(*calls: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
-    """Return each call's median seconds, after one round that is not counted."""
+def medians(*calls: Callable[[], object], rounds: int, once: bool) -> list[float]:
+    """Return each call's median seconds after a round that is not counted, or time it `once`."""
     table = []
-    for _ in range(rounds + 1):
+    for _ in range(1 if once else rounds + 1):
         marks = [time.perf_counter()]
         for call in calls:
             call()
             marks.append(time.perf_counter())
         table.append(np.diff(marks))
-    return [statistics.median(column) for column in np.array(table[1:]).T]
+    return [statistics.median(column) for column in np.array(table[-rounds:]).T]
 
 
 def python(*words: object, **environment: str) -> None:
@@ -47,7 +47,7 @@ def python(*words: object, **environment: str) -> None:
     subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
 
 
-def whole_commands(note: Path, scratch: Path, device: str) -> None:
+def whole_commands(note: Path, scratch: Path, device: str, once: bool) -> None:
     """Print the cost of a warm fit, a cold fit, and the help."""
     fit = partial(
         python,
@@ -65,6 +65,8 @@ def whole_commands(note: Path, scratch: Path, device: str) -> None:
         fit,
         partial(fit, "loss=horner"),
         partial(python, "-m", "fmopt", "--help"),
+        rounds=COMMAND_ROUNDS,
+        once=once,
     )
     print(f"fit loss=horner {horner:.2f} s ({horner / importing:.2f}x)")
     print(
@@ -77,7 +79,7 @@ def whole_commands(note: Path, scratch: Path, device: str) -> None:
     print(f"cold fit {cold:.1f} s ({cold / importing:.1f}x)")
 
 
-def growth(note: Path, scratch: Path, device: str) -> None:
+def growth(note: Path, scratch: Path, device: str, once: bool) -> None:
     """Print what ten times the population, the notes and the duration cost."""
     space, named = reference_problems()
 
@@ -104,17 +106,18 @@ def growth(note: Path, scratch: Path, device: str) -> None:
         "a whole fit, 3 to 30 s": [fit(1), fit(10)],
     }
     for name, calls in pairs.items():
-        small, large = medians(*calls, rounds=3)
+        small, large = medians(*calls, rounds=GROWTH_ROUNDS, once=once)
         print(f"{name}: {small:.3f} s to {large:.3f} s ({large / small:.1f}x)")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cpu")
-    device, note = parser.parse_args().device, data_folder() / "notes" / "trumpet_C4.flac"
+    parser.add_argument("--once", action="store_true", help="time each call once, with no warm-up")
+    arguments, note = parser.parse_args(), data_folder() / "notes" / "trumpet_C4.flac"
     with tempfile.TemporaryDirectory() as scratch:
-        whole_commands(note, Path(scratch), device)
-        growth(note, Path(scratch), device)
+        whole_commands(note, Path(scratch), arguments.device, arguments.once)
+        growth(note, Path(scratch), arguments.device, arguments.once)
 
 
 if __name__ == "__main__":

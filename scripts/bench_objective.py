@@ -1,6 +1,6 @@
 """Candidates a second on the reference problems: the fused objective beside its baselines.
 
-python scripts/bench_objective.py [--json] [--models] [--device cuda]
+python scripts/bench_objective.py [--json] [--models] [--seconds 10] [--device cuda]
 
 Every form is checked against the others first. They are then timed in turns, so that a machine
 whose speed drifts treats them alike, and each one's median is reported. The eager figure is that
@@ -59,7 +59,7 @@ def _repeat(call: Callable[[], object], seconds: float) -> float:
 
 
 def compare(
-    space: Space, problem: Problem, device: torch.device, *, full: bool
+    space: Space, problem: Problem, device: torch.device, seconds: float, *, full: bool
 ) -> dict[str, float]:
     """Time the forms of one objective. `full` adds the NumPy loop, two threads and the peak."""
     fused = make_objective(space, [problem], Loss(), device=device)
@@ -96,7 +96,7 @@ def compare(
             partial(_on_two_cores, scratch, 20 * steps),
             40 * tasks["peak_flops"][1],
         )
-    measured = rates(tasks, 10 if full else 5)
+    measured = rates(tasks, seconds if full else seconds / 2)
     results = {name: rate for name, rate in measured.items() if isinstance(name, str)}
     for name in forms:
         results[f"eager_{name}"] = max(measured[name, size] for size in EAGER_POPULATIONS)
@@ -150,6 +150,7 @@ def main() -> None:
     )
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--models", action="store_true", help="time every model instead")
+    parser.add_argument("--seconds", type=float, default=10, help="of timing; half for a model")
     parser.add_argument("--device", default="cpu")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
@@ -158,7 +159,8 @@ def main() -> None:
     if arguments.models:
         spaces = {name: Space.of(model(), Band(32, 32)) for name, model in BUILT_IN.items()}
         results = {
-            name: compare(each, problem, device, full=False) for name, each in spaces.items()
+            name: compare(each, problem, device, arguments.seconds, full=False)
+            for name, each in spaces.items()
         }
         lines = [
             f"{name:<17}{r['fused']:>12,.0f} fused {r['torch_eager']:>10,.0f} eager "
@@ -166,7 +168,7 @@ def main() -> None:
             for name, r in results.items()
         ]
     else:
-        results = r = compare(space, problem, device, full=True)
+        results = r = compare(space, problem, device, arguments.seconds, full=True)
         lines = [
             f"{name:<22}{r[name]:>12,.0f} a second; fused is {r['fused'] / r[name]:,.1f}x"
             for name in ("fused", "torch_eager", *(n for n in r if "eager_" in n), "numpy_loop")

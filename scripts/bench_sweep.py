@@ -1,7 +1,7 @@
 """A sweep against a shell loop of fits, and how a sweep's cost grows with its notes.
 
-python scripts/bench_sweep.py loop [--every 1]
-python scripts/bench_sweep.py growth
+python scripts/bench_sweep.py loop [--every 1] [--notes 60]
+python scripts/bench_sweep.py growth [--notes 60 600 6000]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -33,15 +34,14 @@ def timed(*words: object) -> float:
     return time.perf_counter() - started
 
 
-def against_a_loop(scratch: Path, every: int) -> None:
+def against_a_loop(scratch: Path, every: int, count: int) -> None:
     """Half of the loop runs before the sweep and half after, in case the machine's speed drifts."""
-    folder = data_folder() / "notes"
-    notes = sorted(folder.glob("*.flac"))
+    notes = sorted((data_folder() / "notes").glob("*.flac"))[:count]
     timed("fit", METHOD, f"out={scratch / 'warm'}")
     fits = [
         timed("fit", note, METHOD, f"out={scratch / note.stem}") for note in notes[:: 2 * every]
     ]
-    sweep = timed("sweep", folder, METHOD, f"out={scratch / 'sweep'}")
+    sweep = timed("sweep", *notes, METHOD, f"out={scratch / 'sweep'}")
     fits += [
         timed("fit", note, METHOD, f"out={scratch / note.stem}")
         for note in notes[every :: 2 * every]
@@ -62,16 +62,16 @@ def sweep_alone(notes: list[Path], out: Path) -> tuple[float, float]:
     return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def growth(scratch: Path) -> None:
+def growth(scratch: Path, counts: Sequence[int]) -> None:
     """The copies are transposed by their sample rate, over about two semitones."""
     originals = sorted((data_folder() / "notes").glob("*.flac"))
     sounds = [soundfile.read(path, frames=round(COPY_S * 44100))[0] for path in originals]
     copies = []
-    for number in range(COUNTS[-1]):
+    for number in range(max(counts)):
         step, which = divmod(number, len(sounds))
         copies.append(scratch / f"{originals[which].stem}_{step}.wav")
         soundfile.write(copies[-1], sounds[which], 44100 + 50 * step)
-    for count in COUNTS:
+    for count in counts:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             seconds, peak_mb = fresh.submit(
                 sweep_alone, copies[:count], scratch / str(count)
@@ -86,12 +86,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["loop", "growth"])
     parser.add_argument("--every", type=int, default=1, help="time every Nth fit of the loop")
+    parser.add_argument("--notes", type=int, nargs="+", help="how many to sweep, in each run")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.what == "loop":
-            against_a_loop(Path(scratch), arguments.every)
+            for count in arguments.notes or COUNTS[:1]:
+                against_a_loop(Path(scratch, str(count)), arguments.every, count)
         else:
-            growth(Path(scratch))
+            growth(Path(scratch), arguments.notes or COUNTS)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Count the batches in which a GPU would search the pitched notes. It needs no GPU.
 
-python scripts/count_batches.py [--seeds 10] [key=value ...]
+python scripts/count_batches.py [--seeds 10] [--every N] [key=value ...]
 """
 
 import argparse
@@ -21,10 +21,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("overrides", nargs="*", help="as for fmopt sweep")
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth note")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", FmoptWarning)
     composed = compose(arguments.overrides, by_ear=True)
-    notes = [prepare(note.path, None, composed)[0] for note in pitched_notes()]
+    notes = [prepare(note.path, None, composed)[0] for note in pitched_notes()[:: arguments.every]]
     with (
         mock.patch("torch.cuda.is_available", return_value=True),
         mock.patch("torch.cuda.device_count", return_value=1),

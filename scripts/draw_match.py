@@ -1,8 +1,9 @@
 """Draw the README's picture: a recording beside its match. Needs the bench extra.
 
-python scripts/draw_match.py
+python scripts/draw_match.py [--out docs/match.png] [key=value ...]
 """
 
+import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,9 +18,15 @@ PICTURE = Path(__file__).resolve().parent.parent / "docs" / "match.png"
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("overrides", nargs="*", help="as for fmopt fit")
+    parser.add_argument("--out", type=Path, default=PICTURE)
+    arguments = parser.parse_args()
     path, judge = data_folder() / "notes" / f"{NOTE}.flac", tool("judge")
-    result, recording = fmopt.fit(path, experiment="harmonic_best"), judge.read(path)
-    sounds = {"A flute plays A4": recording, "Its patch: 8 FM carriers and noise": result.audio}
+    result = fmopt.fit(path, *arguments.overrides, experiment="harmonic_best")
+    recording = judge.read(path)
+    made = f"Its patch: {result.metrics['carriers']} FM carriers and noise"
+    sounds = {"A flute plays A4": recording, made: result.audio}
     figure, axes = plt.subplots(1, 2, figsize=(9, 2.6), sharey=True, layout="constrained")
     loudest_db = None
     for plot, (title, sound) in zip(axes, sounds.items(), strict=True):
@@ -30,7 +37,7 @@ def main() -> None:
         plot.pcolormesh(times_s, hz / 1000, levels_db, cmap="magma", **scale)
         plot.set(title=title, xlabel="Seconds", ylim=(0, TOP_HZ / 1000))
     axes[0].set_ylabel("kHz")
-    figure.savefig(PICTURE, dpi=100)
+    figure.savefig(arguments.out, dpi=100)
     print(judge.score(recording, result.audio.astype(float), result.patch.f0_hz))
 
 

@@ -1,6 +1,6 @@
 """Pitch from the audio alone, against the true pitch of every recording.
 
-python scripts/measure_pitch.py [--librosa]
+python scripts/measure_pitch.py [--librosa] [--every N]
 """
 
 import argparse
@@ -35,10 +35,10 @@ def frame_pitches(note: Note, *, with_librosa: bool) -> dict[str, np.ndarray]:
     return {name: track[loud] for name, track in tracks.items()}
 
 
-def gross_errors(*, with_librosa: bool) -> dict[str, tuple[float, int]]:
+def gross_errors(pitched: list[Note], *, with_librosa: bool) -> dict[str, tuple[float, int]]:
     """Return each tracker's share of frames over 20% off, and how many notes' medians are."""
     ratios: dict[str, list[np.ndarray]] = {}
-    for note in pitched_notes():
+    for note in pitched:
         for name, pitches in frame_pitches(note, with_librosa=with_librosa).items():
             ratios.setdefault(name, []).append(pitches / note.f0_hz)
     return {
@@ -53,15 +53,17 @@ def gross_errors(*, with_librosa: bool) -> dict[str, tuple[float, int]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--librosa", action="store_true", help="add YIN and pYIN (the bench extra)")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth note")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", fmopt.FmoptWarning)
-    for label, notes in (("pitched", pitched_notes()), ("wild", wild_notes())):
+    pitched, wild = pitched_notes()[:: arguments.every], wild_notes()[:: arguments.every]
+    for label, notes in (("pitched", pitched), ("wild", wild)):
         misses = np.abs([cents(fmopt.analyze(note.path).f0_hz, note.f0_hz) for note in notes])
         print(
             f"{label}: {np.sum(misses > 50)} of {len(notes)} over 50 cents off; worst "
             f"{misses.max():.1f}"
         )
-    for name, (share, notes) in gross_errors(with_librosa=arguments.librosa).items():
+    for name, (share, notes) in gross_errors(pitched, with_librosa=arguments.librosa).items():
         print(f"{name}: {share:.2%} of frames are gross errors, and {notes} notes")
 
 

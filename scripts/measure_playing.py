@@ -1,10 +1,10 @@
 """Measure Csound against fmopt, what sharing carriers costs, and the speed of a song.
 
 python scripts/measure_playing.py csound [--every N] [--models NAME ...] [key=value ...]
-python scripts/measure_playing.py instruments [key=value ...]
+python scripts/measure_playing.py instruments [--every N] [key=value ...]
 python scripts/measure_playing.py sfz [--every N] [key=value ...]
-python scripts/measure_playing.py modal
-python scripts/measure_playing.py song [key=value ...]
+python scripts/measure_playing.py modal [--every N] [key=value ...]
+python scripts/measure_playing.py song [--notes 2000] [key=value ...]
 """
 
 import argparse
@@ -105,7 +105,7 @@ def spectrum_error(sound: np.ndarray, note: Note) -> float:
 
 def instruments(arguments: argparse.Namespace) -> None:
     fitted, held_out = [], []
-    for notes in families():
+    for notes in families()[:: arguments.every]:
         alone = [fmopt.fit(note.path, "loss=horner", *arguments.overrides).patch for note in notes]
         layers = shared(notes, arguments.overrides).layers
         for note, own, layer in zip(notes, alone, layers, strict=True):
@@ -162,12 +162,16 @@ def sfz(arguments: argparse.Namespace) -> None:
     )
 
 
-def modal(_: argparse.Namespace) -> None:
+def modal(arguments: argparse.Namespace) -> None:
     """Set `modal` beside the default FM fit, with as many numbers, on the bells and bars."""
     rows = []
-    for note, modes in itertools.product(inharmonic_notes(), (16, 64)):
-        bank = fmopt.fit(note.path, "model=modal", f"model.carriers={modes}").patch
-        fm = fmopt.fit(note.path, f"max_numbers={max(bank.size, FEWEST_NUMBERS)}").patch
+    for note, modes in itertools.product(inharmonic_notes()[:: arguments.every], (16, 64)):
+        bank = fmopt.fit(
+            note.path, *arguments.overrides, "model=modal", f"model.carriers={modes}"
+        ).patch
+        fm = fmopt.fit(
+            note.path, *arguments.overrides, max_numbers=max(bank.size, FEWEST_NUMBERS)
+        ).patch
         rows.append(
             [note.path.stem, *(f"{opinion_of(p, note):.2f} ({p.size})" for p in (bank, fm))]
         )
@@ -176,8 +180,8 @@ def modal(_: argparse.Namespace) -> None:
 
 def song(arguments: argparse.Namespace) -> None:
     random, file = np.random.default_rng(0), mido.MidiFile(ticks_per_beat=500)
-    events = []
-    for start_ms in random.integers(0, 1000 * SONG_SECONDS, SONG_NOTES):
+    events, length_ms = [], 1000 * SONG_SECONDS * arguments.notes // SONG_NOTES
+    for start_ms in random.integers(0, length_ms, arguments.notes):
         key, velocity = random.integers([36, 40], [97, 121]).tolist()
         events += [(start_ms, key, velocity), (start_ms + random.integers(100, 1500), key, 0)]
     events.sort()
@@ -199,7 +203,7 @@ def song(arguments: argparse.Namespace) -> None:
             started = time.process_time()
             fmopt.render(patch, midi=Path(folder, "song.mid"))
             rows.append([name, f"{time.process_time() - started:.1f}"])
-    print(f"{SONG_NOTES} random notes in {SONG_SECONDS} s")
+    print(f"{arguments.notes} random notes in {length_ms / 1000:g} s")
     print(table(["Patch", "CPU seconds"], rows))
 
 
@@ -208,7 +212,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("overrides", nargs="*", help="as for fmopt fit")
-    parser.add_argument("--every", type=int, default=1, help="take every Nth note by pitch")
+    parser.add_argument("--every", type=int, default=1, help="take every Nth note or instrument")
+    parser.add_argument("--notes", type=int, default=SONG_NOTES, help="in the song")
     parser.add_argument("--models", nargs="+", default=MODELS)
     arguments = parser.parse_intermixed_args()
     warnings.simplefilter("ignore", fmopt.FmoptWarning)

@@ -1,6 +1,6 @@
 """Regenerate docs/reproductions.md: each published claim beside what fmopt measures.
 
-python scripts/reproduce.py [--out docs/reproductions.md]
+python scripts/reproduce.py [--out docs/reproductions.md] [--seeds 5] [--every N] [key=value ...]
 
 Needs the `bench` extra. The verdicts follow from the figures, by the rules in this file.
 """
@@ -19,10 +19,23 @@ from tables import table
 import fmopt
 from fmopt.files import write_atomically
 
-SEEDS = range(5)
 LUO = ("experiment=luo2017", "envelope.breakpoints=null")
 PLAIN = (*LUO, "loss=horner")
 HYBRID = ("optimizer=hybrid", "optimizer.generations=40")
+
+
+def options() -> argparse.Namespace:
+    """Return the options. All but `--out` make the run smaller than the page's."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("overrides", nargs="*", help="replace the same keys in every fit")
+    parser.add_argument("--out", type=Path, default=Path("docs/reproductions.md"))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--every", type=int, default=1, help="where all notes are used, every Nth")
+    return parser.parse_args()
+
+
+OPTIONS = options()
+SEEDS, NOTES = range(OPTIONS.seeds), pitched_notes()[:: OPTIONS.every]
 
 
 @functools.cache
@@ -30,7 +43,7 @@ def fit(note: str, *overrides: str) -> dict:
     """Return a fit's metrics, with its first carrier's parameters under `carrier`."""
     if not any(word.startswith(("experiment=", "loss=")) for word in overrides):
         overrides = ("loss=horner", *overrides)
-    result = fmopt.fit(data_folder() / "notes" / f"{note}.flac", *overrides)
+    result = fmopt.fit(data_folder() / "notes" / f"{note}.flac", *overrides, *OPTIONS.overrides)
     return result.metrics | {"carrier": result.patch.values[0, 0]}
 
 
@@ -90,7 +103,7 @@ def luo_weighting() -> Iterator[str]:
                 fit(note.path.stem, *HYBRID, f"loss={loss}")[keys[0]]
                 for loss in ("horner", "formant_weighted")
             ]
-            for note in pitched_notes()
+            for note in NOTES
         ],
         dtype=float,
     )
@@ -232,7 +245,7 @@ def tan_models() -> Iterator[str]:
 
 def pitch() -> Iterator[str]:
     yield "## Luo (2017): HPM against YIN and pYIN"
-    results = gross_errors(with_librosa=True)
+    results = gross_errors(NOTES, with_librosa=True)
     published = {"HPM alone": "0.19%", "YIN": "2.23%"}
     yield (
         "Frames more than 20% off, among those within 30 dB of the loudest, on all the pitched "
@@ -252,9 +265,6 @@ def pitch() -> Iterator[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("docs/reproductions.md"))
-    out = parser.parse_args().out
     warnings.simplefilter("ignore", fmopt.FmoptWarning)
     blocks = [
         "# Reproductions",
@@ -267,7 +277,7 @@ def main() -> None:
     for section in (*sections, tan_optimisers, tan_models, pitch):
         print(section.__name__, flush=True)
         blocks += section()
-    write_atomically(out, "\n\n".join(blocks) + "\n")
+    write_atomically(OPTIONS.out, "\n\n".join(blocks) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Regenerate docs/study.md: every optimiser at equal cost, and every FM model.
 
-python scripts/study.py [--out docs/study.md]
+python scripts/study.py [--out docs/study.md] [--seeds 5] [--every N] [--most-evaluations N]
 
 It runs on the pitched notes with the sweeps' batches and statistics, but stops at the search: no
 patch is rendered. The page's last section is study_size.py's, and is kept.
@@ -27,7 +27,6 @@ from fmopt.files import write_atomically
 from fmopt.fitters.base import Task
 from fmopt.models import BUILT_IN
 
-SEEDS = 5
 TINY, SMALL, LARGE = (f"budget.evaluations={count}" for count in (128, 2000, 20000))
 TIME = "budget.seconds=0.05"
 OPTUNA = "optuna optimizer.sampler=NSGAIISampler optimizer.population=4"
@@ -42,17 +41,33 @@ FAMILIES = {
 Errors = dict[int, float]
 
 
+def options() -> argparse.Namespace:
+    """Return the options. All but `--out` make the run smaller than the page's."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("docs/study.md"))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--every", type=int, default=1, help="take every Nth note; two are needed")
+    parser.add_argument("--most-evaluations", type=int, help="cut the larger budgets down to this")
+    return parser.parse_args()
+
+
+OPTIONS = options()
+SEEDS, NOTES = OPTIONS.seeds, pitched_notes()[:: OPTIONS.every]
+
+
 @functools.cache
 def analysed() -> list[Task]:
     """Return the pitched notes, analysed."""
     defaults = compose([])
-    return [prepare(note.path, None, defaults)[0] for note in pitched_notes()]
+    return [prepare(note.path, None, defaults)[0] for note in NOTES]
 
 
 @functools.cache
 def errors(words: str) -> Errors:
     """Return each note's least error under the overrides in `words`, averaged over the seeds."""
     settings = build_settings(compose(words.split()).config)
+    if (most := OPTIONS.most_evaluations) and (settings.budget.evaluations or 0) > most:
+        settings = replace(settings, budget=replace(settings.budget, evaluations=most))
     numbers = {
         replace(task, settings=settings.with_seed(seed)): number
         for number, task in enumerate(analysed())
@@ -152,8 +167,10 @@ def models() -> Iterator[str]:
     )
     names = [name for name in BUILT_IN if name != "ring"]  # That one is a baseline.
     results = {name: errors(f"model={name} budget.evaluations=100000") for name in names}
-    instruments, rows, lines = [note.instrument for note in pitched_notes()], [], []
+    instruments, rows, lines = [note.instrument for note in NOTES], [], []
     for family, members in FAMILIES.items():
+        if sum(instrument in members for instrument in instruments) < 2:
+            continue  # An interval needs two notes.
         own = {
             n: {i: e for i, e in r.items() if instruments[i] in members} for n, r in results.items()
         }
@@ -170,9 +187,6 @@ def models() -> Iterator[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("docs/study.md"))
-    out = parser.parse_args().out
     torch.set_num_threads(1)
     blocks = [
         "# Study: optimisers, gradients and models",
@@ -185,7 +199,8 @@ def main() -> None:
         *gradients(),
         *models(),
     ]
-    write_atomically(out, "\n\n".join([*blocks, split_page(out)[1]]).rstrip() + "\n")
+    blocks.append(split_page(OPTIONS.out)[1])
+    write_atomically(OPTIONS.out, "\n\n".join(blocks).rstrip() + "\n")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Class the recordings into four families, each note left out in turn, and then their resyntheses.
 
 A resynthesis is classed by the classifier that was made without its recording.
+
+    python scripts/study_timbre.py [--json] [--every N] [--kinds fm hla mda]
 """
 
 import argparse
@@ -17,8 +19,7 @@ from fmopt.analysis.distance import audio_error
 from fmopt.analysis.ltf import MARGIN
 from fmopt.audio.collection import list_notes
 from fmopt.experiments.timbre.classify import labels_of
-from fmopt.experiments.timbre.inputs import Measured, Reader
-from fmopt.experiments.timbre.settings import READING
+from fmopt.experiments.timbre.inputs import Measured, Reader, compose_timbre
 from fmopt.fitters.pipeline import fit_task
 from fmopt.timbre.classifier import Classifier, left_out
 from fmopt.timbre.descriptors import describe
@@ -28,7 +29,7 @@ KINDS = ("fm", "hla", "mda")
 
 
 def resynthesis(note: Measured, kind: str) -> np.ndarray:
-    """Return a note's default FM fit, or the sound of one of its timbre models."""
+    """Return a note's FM fit by `loss=horner`, or the sound of one of its timbre models."""
     if kind == "fm":
         return fit_task(note.task).audio
     sound = (note.hla if kind == "hla" else Mda.of(note.hla)).sound()
@@ -45,9 +46,10 @@ def describing_ms(note: Measured) -> float:
     return 1000 * (time.process_time() - started)
 
 
-def study(kinds: list[str]) -> dict:
+def study(kinds: list[str], every: int) -> dict:
     """Return the figures."""
-    entries, read = list_notes([data_folder() / "notes" / "index.csv"]), Reader(READING)
+    entries = list_notes([data_folder() / "notes" / "index.csv"])[::every]
+    read = Reader(compose_timbre([], {}, None).config)
     families, classes = np.unique(labels_of(entries, "family"), return_inverse=True)
     notes = [read(entry.path) for entry in entries]
     features = np.array([list(note.features.values()) for note in notes])
@@ -89,9 +91,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     parser.add_argument("--kinds", nargs="*", choices=KINDS, default=KINDS, help="of resynthesis")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth note")
     options = parser.parse_args()
     warnings.simplefilter("ignore", fmopt.FmoptWarning)
-    figures = study(options.kinds)
+    figures = study(options.kinds, options.every)
     if options.json:
         print(json.dumps(figures))
         return
