@@ -1,3 +1,4 @@
+import functools
 import os
 import sys
 from pathlib import Path
@@ -15,10 +16,27 @@ from tests.helpers import RATE, reed
 ROOT = Path(__file__).parent.parent
 
 
+@functools.cache
+def can_fake_cuda():
+    """Older PyTorch asks the CUDA driver even about fake tensors."""
+    from torch._subclasses.fake_tensor import FakeTensorMode
+
+    with FakeTensorMode():
+        try:
+            torch.ones(2).to("cuda:0")[..., :1]
+        except RuntimeError as error:
+            if "CUDA" not in str(error):
+                raise
+            return False
+    return True
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("gpu") and not torch.cuda.is_available():
             item.add_marker(pytest.mark.skip(reason="there is no CUDA device"))
+        if item.get_closest_marker("fake_cuda") and not can_fake_cuda():
+            item.add_marker(pytest.mark.skip(reason="this PyTorch cannot fake CUDA tensors"))
 
 
 @pytest.fixture(scope="session")

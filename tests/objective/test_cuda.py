@@ -32,7 +32,8 @@ OBJECTIVE_KERNELS = ("score", "descend", "sweep")
 def run_script(root, name, arguments):
     """Triton settles on its interpreter or its driver once, so these need a process each."""
     command = [sys.executable, f"scripts/{name}.py", "--json", *arguments.split()]
-    environment = os.environ | {"PYTHONPATH": str(root)}
+    folders = filter(None, [str(root), os.environ.get("PYTHONPATH")])
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     done = subprocess.run(command, env=environment, cwd=root, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
