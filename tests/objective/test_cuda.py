@@ -35,6 +35,8 @@ def run_script(root, name, arguments):
     folders = filter(None, [str(root), os.environ.get("PYTHONPATH")])
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     done = subprocess.run(command, env=environment, cwd=root, capture_output=True, text=True)
+    if "ld.lld not found" in done.stderr:
+        pytest.skip("before version 3.5, Triton needs ROCm's linker to compile for AMD")
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 

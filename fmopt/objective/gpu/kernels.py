@@ -26,7 +26,8 @@ STEP_GROWTH, STEP_SHRINKAGE = tl.constexpr(base.STEP_GROWTH), tl.constexpr(base.
 @with_records
 def _carrier_places(rows, width: tl.constexpr):
     """Return where each row's parameters lie in its genome, and which of them exist."""
-    parameter = tl.arange(0, triton.next_power_of_2(width))[None, :]
+    # With fewer than four columns and 32 rows, the compiler of Triton 3.3 crashes.
+    parameter = tl.arange(0, 4 if width < 4 else triton.next_power_of_2(width))[None, :]
     return rows.carrier * width + parameter, rows.sounding & (parameter < width)
 
 

@@ -47,21 +47,23 @@ def _rank(errors, member, total, classes=None, within_class: tl.constexpr = Fals
 
 
 @triton.jit
-def _genome(old_genes, new_genes, problem, member, old, new, size):
-    """Return the address of a member of the old population followed by the new."""
-    return tl.where(
-        member < old,
-        old_genes + (problem * old + member) * size,
-        new_genes + (problem * new + member - old) * size,
-    )
+def _pooled(old_values, new_values, problem, member, old, new, size, gene, wanted):
+    """Load from the old population followed by the new, with `size` values for each member."""
+    # Some of AMD's compilers fail on a choice between two pointers, so each has a load of its own.
+    old_place = (problem * old + member) * size + gene
+    new_place = (problem * new + member - old) * size + gene
+    old_value = tl.load(old_values + old_place, mask=wanted & (member < old), other=0.0)
+    new_value = tl.load(new_values + new_place, mask=wanted & (member >= old), other=0.0)
+    return tl.where(member < old, old_value, new_value)
 
 
 @triton.jit
-def _copy(source, destination, size, wanted):
+def _copy_pooled(old_genes, new_genes, problem, member, old, new, size, destination, wanted):
     for start in range(0, size, STEP):
         gene = start + tl.arange(0, STEP)[None, :]
         mask = wanted & (gene < size)
-        tl.store(destination + gene, tl.load(source + gene, mask=mask), mask=mask)
+        value = _pooled(old_genes, new_genes, problem, member, old, new, size, gene, mask)
+        tl.store(destination + gene, value, mask=mask)
 
 
 @kernel
@@ -84,10 +86,11 @@ def keep_elite(
     )
     wanted = tl.where(member < old, place < elite, member < old + new)
     place += problem * (elite + new)
-    error = tl.load(_genome(old_errors, new_errors, problem, member, old, new, 1), mask=wanted)
+    error = _pooled(old_errors, new_errors, problem, member, old, new, 1, 0, wanted)
     tl.store(errors + place, error, mask=wanted)
-    source = _genome(old_genes, new_genes, problem, member, old, new, size)
-    _copy(source, genes + place * size, size, wanted)
+    _copy_pooled(
+        old_genes, new_genes, problem, member, old, new, size, genes + place * size, wanted
+    )
 
 
 @kernel
@@ -109,14 +112,14 @@ def pool_basins(
     """Fill the `errors` and `basins` of the aged old population followed by the new."""
     problem, member = _own_members(old + new)
     exists, place = member < old + new, problem * (old + new) + member
-    error = tl.load(_genome(old_errors, new_errors, problem, member, old, new, 1), mask=exists)
+    error = _pooled(old_errors, new_errors, problem, member, old, new, 1, 0, exists)
     tl.store(errors + place, tl.where(member < old, error * ageing, error), mask=exists)
-    genome = _genome(old_genes, new_genes, problem, member, old, new, size)
     basin = tl.full(member.shape, 0, tl.int64)
     for carrier in range(carriers):
         code = tl.full(member.shape, CODE_OFFSET, tl.int64)
         for parameter in range(width):
-            gene = tl.load(genome + carrier * width + parameter, mask=exists, other=0.0)
+            at = carrier * width + parameter
+            gene = _pooled(old_genes, new_genes, problem, member, old, new, size, at, exists)
             bins = tl.load(levels + problem * width + parameter)
             n = tl.cast(parameter + 1, tl.int64)
             level = (gene * tl.where(bins > 0, bins, BASIN_BINS)).to(tl.int64)
@@ -152,8 +155,9 @@ def keep_distinct(
     rank = _rank(pool_errors + pool, member, old + new, repeated + pool)
     wanted, place = (member < old + new) & (rank < new), problem * new + rank
     tl.store(errors + place, tl.load(pool_errors + pool + member, mask=wanted), mask=wanted)
-    source = _genome(old_genes, new_genes, problem, member, old, new, size)
-    _copy(source, genes + place * size, size, wanted)
+    _copy_pooled(
+        old_genes, new_genes, problem, member, old, new, size, genes + place * size, wanted
+    )
 
 
 @kernel
@@ -180,8 +184,12 @@ def keep_best(
         lowest, place = tl.min(error, axis=0, return_indices=True)
         best, least = tl.where(lowest < least, start + place, best), tl.minimum(lowest, least)
     tl.store(best_errors + problem, least)
-    source = tl.where(best < 0, old_genes + problem * size, genes + problem * stride + best * size)
-    _copy(source, best_genes + problem * size, size, True)
+    for start in range(0, size, STEP):
+        gene = start + tl.arange(0, STEP)
+        exists, place = gene < size, problem * size + gene
+        kept = tl.load(old_genes + place, mask=exists)
+        found = tl.load(genes + problem * stride + best * size + gene, mask=exists & (best >= 0))
+        tl.store(best_genes + place, tl.where(best < 0, kept, found), mask=exists)
 
 
 @kernel
