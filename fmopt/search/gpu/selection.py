@@ -188,7 +188,7 @@ def keep_best(
         gene = start + tl.arange(0, STEP)
         exists, place = gene < size, problem * size + gene
         kept = tl.load(old_genes + place, mask=exists)
-        found = tl.load(genes + problem * stride + best * size + gene, mask=exists & (best >= 0))
+        found = tl.load(genes + problem * stride + tl.maximum(best, 0) * size + gene, mask=exists)
         tl.store(best_genes + place, tl.where(best < 0, kept, found), mask=exists)
 
 
