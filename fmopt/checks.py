@@ -27,7 +27,10 @@ class SettingError(InputError):
 
 @dataclass(frozen=True)
 class Checked:
-    """Base of settings whose numbers, flags and choices are checked against their annotations."""
+    """Base of settings whose numbers, flags and choices are checked against their annotations.
+
+    A whole number that is given for a `float` becomes one. PyTorch treats the two differently.
+    """
 
     def __post_init__(self) -> None:
         kind: type = type(self)
@@ -36,6 +39,8 @@ class Checked:
             value = getattr(self, field.name)
             if (wanted := _unmet(hints[field.name], value)) is not None:
                 raise SettingError(f"{field.name} must be {wanted}, not {value!r}")
+            if field.name in _real_fields(kind):
+                object.__setattr__(self, field.name, _with_floats(hints[field.name], value))
 
 
 def is_number(value: object) -> bool:
@@ -48,6 +53,33 @@ def is_number(value: object) -> bool:
 @functools.cache
 def _hints(cls: type) -> dict[str, Any]:
     return get_type_hints(cls, include_extras=True)
+
+
+@functools.cache
+def _real_fields(cls: type) -> frozenset[str]:
+    def has_float(hint: Any) -> bool:
+        return hint is float or any(map(has_float, get_args(hint)))
+
+    return frozenset(name for name, hint in _hints(cls).items() if has_float(hint))
+
+
+def _with_floats(hint: Any, value: Any) -> Any:
+    """Return `value` with a float for each whole number, at any depth, where `hint` has one."""
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        return _with_floats(arguments[0], value)
+    if origin in (Union, UnionType):
+        met = [option for option in arguments if _unmet(option, value) is None]
+        options = [_with_floats(option, value) for option in met]
+        # Where the annotation allows a whole number too, it stays one.
+        return next((each for each in options if type(each) is type(value)), options[0])
+    if type(value) is dict and len(arguments) == 2:
+        return {key: _with_floats(arguments[1], each) for key, each in value.items()}
+    if type(value) in (list, tuple) and arguments:
+        is_fixed = origin is tuple and len(arguments) == len(value) and ... not in arguments
+        hints = arguments if is_fixed else arguments[:1] * len(value)
+        return type(value)(map(_with_floats, hints, value))
+    return float(value) if hint is float and is_number(value) else value
 
 
 def _unmet(hint: Any, value: Any) -> str | None:

@@ -25,8 +25,8 @@ def nearest_key(hz: float) -> int:
 
 
 def note_to_hz(name: str) -> float:
-    """Return the frequency of a name such as `A4`, `C#3`, `Cs3` or `Bb1`."""
-    match = re.fullmatch(r"([A-Ga-g])([#♯sb♭]?)([0-9])", name.strip())
+    """Return the frequency of a name such as `A4`, `C#3`, `Cs3` or `Bb1`, from `C-1` up."""
+    match = re.fullmatch(r"([A-Ga-g])([#♯sb♭]?)(-1|10|[0-9])", name.strip())
     if not match:
         raise InputError(f"note must be a name such as A4, C#3 or Bb1, not {name!r}")
     letter, accidental, octave = match.groups()
@@ -49,5 +49,4 @@ def describe_pitch(hz: float | None) -> str:
     """Return, for example, `442.0 Hz (A4 +8 cents)`."""
     if hz is None:
         return "no pitch"
-    name = nearest_note(hz)
-    return f"{hz:.1f} Hz ({name} {round(cents(hz, note_to_hz(name))):+d} cents)"
+    return f"{hz:.1f} Hz ({nearest_note(hz)} {round(cents(hz, key_hz(nearest_key(hz)))):+d} cents)"

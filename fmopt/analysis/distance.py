@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import torch
 
+from fmopt.analysis.events import SILENT_DB
 from fmopt.analysis.frames import Framer
 from fmopt.analysis.partials import MIN_WINDOW_S, PartialTracker
 from fmopt.analysis.target import Target
@@ -23,12 +24,20 @@ def horner_error(wanted: Floats, got: Floats, stray_power: Floats | float = 0) -
     """Return the mean over frames of `|wanted - got| / |wanted|` (Horner et al., 1993).
 
     Args:
-        wanted: Amplitudes `[partial, frame]`. Leave out silent frames, which have no such ratio.
+        wanted: Amplitudes `[partial, frame]`. A silent frame counts as 60 dB under the loudest.
         got: The same for the match.
         stray_power: `[frame]`, squared amplitude that the match emits on no partial.
     """
     squares = np.sum((wanted - got) ** 2, axis=0) + stray_power
-    return float(np.mean(np.sqrt(squares) / np.linalg.norm(wanted, axis=0)))
+    levels = np.linalg.norm(wanted, axis=0)
+    least = levels.max() * 10 ** (-SILENT_DB / 20) + 1e-300
+    return float(np.mean(np.sqrt(squares) / np.maximum(levels, least)))
+
+
+def harmonics_of(sound: Floats, rate_hz: int, target: Target) -> Floats:
+    """Return the amplitudes `[harmonic, frame]` of any sound, in the target's bands and frames."""
+    tracker = PartialTracker(sound, rate_hz, target.f0_hz, len(target.amplitudes))
+    return tracker.amplitudes(target.times_s, target.pitch_hz, target.inharmonicity)
 
 
 def audio_error(sound: Floats, recording: Recording, target: Target) -> float:

@@ -16,10 +16,12 @@ MAX_PARTIALS = 96
 SPACING_HZ = (40.0, 260.0)
 
 
-def free_partials(recording: Recording, target: Target) -> Partials:
-    """Find the note's partials, and track their amplitudes on the target's frames."""
+def free_partials(recording: Recording, target: Target, top_ratio: float = np.inf) -> Partials:
+    """Find the partials up to `top_ratio` times the pitch, and track their amplitudes."""
     rate_hz = recording.sample_rate_hz
     hz, amplitudes, _ = spectral_peaks(recording.samples, rate_hz, target)
+    below = hz <= top_ratio * target.f0_hz
+    hz, amplitudes = hz[below], amplitudes[below]
     if not len(hz):
         hz, amplitudes = np.array([target.f0_hz]), np.ones(1)
     gaps_hz = np.diff(hz[within_db(amplitudes, STRONG_DB)], prepend=0)

@@ -80,8 +80,10 @@ def loudness_distance(got: Tensor, wanted: Tensor) -> Tensor:
     It is their absolute difference over the root of the wanted loudness, each averaged over the
     bands and summed over time. Against the loudness itself, a sound that fills few bands, such as
     a kick drum, would seem far worse than one that fills many. Silence adds nothing to either sum.
+    Where nothing at all is wanted, it is the mean difference itself.
     """
-    scale = (wanted.mean(-1) + 1e-24).sqrt().sum(-1)
+    loudness = wanted.mean(-1)
+    scale = torch.where(loudness.any(-1), (loudness + 1e-24).sqrt().sum(-1), loudness.shape[-1])
     return (got - wanted).abs().mean(-1).sum(-1) / scale
 
 

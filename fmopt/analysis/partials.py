@@ -33,12 +33,17 @@ def partial_numbers(ratios: Floats, inharmonicity: Floats | float) -> Floats:
 
 
 class PartialTracker:
-    """Measures the band round each partial, which reaches halfway to its neighbours."""
+    """Measures the band round each partial, which reaches halfway to its neighbours.
 
-    def __init__(self, samples: Floats, rate_hz: int, f0_hz: float) -> None:
+    It measures so many `harmonics`; by default, all up to Nyquist or 20 kHz.
+    """
+
+    def __init__(
+        self, samples: Floats, rate_hz: int, f0_hz: float, harmonics: int | None = None
+    ) -> None:
         length = round(max(MIN_WINDOW_S, WINDOW_PERIODS / f0_hz) * rate_hz)
         self._framer = Framer(samples, rate_hz, np.blackman(length), padding=1.4)
-        self.harmonics = max(1, int(min(TOP_HZ, 0.499 * rate_hz) / f0_hz))
+        self.harmonics = harmonics or max(1, int(min(TOP_HZ, 0.499 * rate_hz) / f0_hz))
 
     def amplitudes(self, times_s: Floats, pitch_hz: Floats, inharmonicity: float) -> Floats:
         """Return `[harmonic, frame]`: the amplitude of a sinusoid with each band's power."""

@@ -23,6 +23,8 @@ MIN_SECONDS, MAX_SECONDS = 0.05, 120.0
 MIN_RATE_HZ, MAX_RATE_HZ = 1000, 768_000
 # The filter against DC and rumble opens between these, below A0.
 RUMBLE_HZ, CLEAN_HZ = 19.0, 26.0
+# An end of a file is at rest if it is under this share of the peak.
+AT_REST = 0.05
 # A one-shot under `MIN_SECONDS` is followed by silence up to this length.
 PADDED_SECONDS = 0.1
 
@@ -197,15 +199,27 @@ def _check_sounding(name: str, samples: Floats, unfiltered: Floats) -> None:
 
 def high_pass(samples: Floats, rate_hz: int, stop_hz: float, pass_hz: float) -> Floats:
     """Remove all below `stop_hz`, and keep all above `pass_hz` unchanged, phase included."""
-    # Mirrored ends keep the filter from ringing where rumble meets the edge of the file.
     margin = rate_hz // 4
     size = -(-(len(samples) + 2 * margin) // 4096) * 4096
-    padding = (margin, size - margin - len(samples))
-    spectrum = np.fft.rfft(np.pad(samples - samples.mean(), padding, mode="reflect"))
-    hz = np.arange(int(pass_hz * size / rate_hz) + 1) * rate_hz / size
+    before = _continued(samples[::-1], margin)[::-1]
+    after = _continued(samples, size - margin - len(samples))
+    spectrum = np.fft.rfft(np.concatenate([before, samples, after]) - samples.mean())
+    hz = np.arange(min(int(pass_hz * size / rate_hz) + 1, len(spectrum))) * rate_hz / size
     opening = np.clip((hz - stop_hz) / (pass_hz - stop_hz), 0, 1)
     spectrum[: len(hz)] *= np.sin(np.pi / 2 * opening) ** 2
     return np.fft.irfft(spectrum, size)[margin : margin + len(samples)]
+
+
+def _continued(samples: Floats, count: int) -> Floats:
+    """Return `count` samples to follow the end, so that a filter does not ring there.
+
+    They are its mirror image. An end that is at rest is also inverted, which keeps it at rest: the
+    filter would otherwise give a kick drum a step there, and so a click.
+    """
+    if abs(samples[-1]) > AT_REST * np.abs(samples).max():
+        return np.pad(samples, (0, count), "reflect")[len(samples) :]
+    swing = samples - samples[-1]
+    return np.asarray(samples[-1] + np.resize(np.concatenate([-swing[-2::-1], swing[1:]]), count))
 
 
 def _is_clipped(channels: NDArray[np.floating]) -> bool:

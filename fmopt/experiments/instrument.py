@@ -93,12 +93,12 @@ def _metrics(
         for note, velocity, metrics, sound in zip(notes, velocities, of_notes, sounds, strict=True)
     ]
     columns = {key: [note[key] for note in each] for key in AVERAGED}
-    farthest = max(each, key=lambda note: note["auditory_distance"])
+    farthest = max(each, key=lambda note: note["dissimilarity"])
     worst = max(each, key=lambda note: note["error"])
     return {
         **{key: of_notes[0][key] for key in OF_THE_RUN},
         **{key: None if None in row else float(np.mean(row)) for key, row in columns.items()},
-        **{key: farthest[key] for key in ("match", "faults")},
+        **{key: farthest[key] for key in ("dissimilarity", "match", "faults")},
         "f0_hz": patch.f0_hz,
         "parameters": patch.size,
         "input": patch.name,

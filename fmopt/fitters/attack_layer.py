@@ -39,8 +39,8 @@ def fit_with_transients(
         )
         if early.any():
             frames = target.times_s[early], target.pitch_hz[early], target.inharmonicity
-            again = PartialTracker(rest, rate_hz, target.f0_hz).amplitudes(*frames)
-            amplitudes[: len(again), early] = again[: len(amplitudes)]
+            again = PartialTracker(rest, rate_hz, target.f0_hz, len(amplitudes))
+            amplitudes[:, early] = again.amplitudes(*frames)
         target = replace(target, amplitudes=amplitudes)
     tonal = replace(task, recording=replace(recording, samples=rest), target=target)
     fit = method(tonal.with_numbers(task.numbers and task.numbers - pulses.size), tracker)
@@ -53,14 +53,14 @@ def _attack_pulses(task: Task) -> Transients | None:
     start = max(0, loud_span(np.abs(samples), ONSET_DB).start - round(LEAD_S * rate_hz))
     length = round((LEAD_S + ATTACK_S) * rate_hz)
     count = int(min(TRANSIENT_SHARE * (task.numbers or np.inf) / NUMBERS_A_PULSE, MAX_PULSES))
-    if not count or start + 2 * length > len(samples):
+    edge_hz = max(LOWEST_HZ, 2 * task.target.pitch_hz.max() * (task.target.kind == "glide"))
+    if not count or start + 2 * length > len(samples) or 2 * edge_hz >= rate_hz:
         return None
     attack, sustain = samples[start : start + 2 * length].reshape(2, -1)
     # Cut out square, the sustain would have clicks of its own.
     edges = np.minimum(np.arange(length), np.arange(length)[::-1]) / (LEAD_S * rate_hz)
     fade = np.sin(np.pi / 2 * np.minimum(edges, 1)) ** 2
     attack = attack * np.where(np.arange(length) > length / 2, fade, 1)
-    edge_hz = max(LOWEST_HZ, 2 * task.target.pitch_hz.max() * (task.target.kind == "glide"))
     attack = high_pass(np.pad(attack, length), rate_hz, edge_hz / 2, edge_hz)[length:-length]
     found = find_transients(attack, rate_hz, count, sustain * fade)
     return found and replace(found, times_s=found.times_s + start / rate_hz)

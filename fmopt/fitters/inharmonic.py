@@ -7,6 +7,7 @@ import numpy as np
 from fmopt.analysis.free import decay_times_s, free_partials
 from fmopt.analysis.partial_set import Partials
 from fmopt.fitters.base import PatchFit, Task
+from fmopt.models.base import MAX_PARAMETER
 from fmopt.models.formula import Formula
 from fmopt.patch.patch import Patch, built_in_formula
 from fmopt.progress import BudgetTracker
@@ -14,11 +15,14 @@ from fmopt.refine.inharmonic import pursue
 from fmopt.refine.patch import StartingPoint, refine_patch
 from fmopt.refine.problem import RefinementProblem
 
+# A modulator may lie at the sum of two partials, and a patch's ratios have a limit.
+TOP_RATIO = 0.49 * MAX_PARAMETER
+
 
 def fit_free_partials(task: Task, tracker: BudgetTracker) -> PatchFit:
     """Choose carriers greedily, and refine them. Indices move, as partials decay unequally."""
     recording, target, settings = task.recording, task.target, task.settings
-    partials = free_partials(recording, target)
+    partials = free_partials(recording, target, TOP_RATIO)
     carriers = pursue(partials, task.free_carriers)
     tracker.spent += carriers.tried
     problem = RefinementProblem.of(recording, target, settings, partials, carriers.carrier_set())

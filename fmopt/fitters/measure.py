@@ -8,11 +8,10 @@ import torch
 from numpy.typing import NDArray
 
 from fmopt.analysis.comparison import compare_by_ear
-from fmopt.analysis.distance import audio_error, horner_error, mel_db
+from fmopt.analysis.distance import audio_error, harmonics_of, horner_error, mel_db
 from fmopt.analysis.floor import fixed_spectra_floor
 from fmopt.analysis.formants import formant_harmonics
 from fmopt.analysis.kind import describe_kind, kind_figures
-from fmopt.analysis.partials import PartialTracker
 from fmopt.arrays import Floats
 from fmopt.fitters.base import PatchFit, Task
 from fmopt.fitters.verdict import poor_match_warnings, verdict_figures
@@ -74,7 +73,7 @@ def measure(task: Task, fit: PatchFit, stats: SearchStats) -> MeasuredFit:
         "device": _device_used(task, fit),
         "backend": fit.search.backend if fit.search else "own",
         "facts": {"Kind": describe_kind(task.target)} | fit.facts | _layers(fit.patch),
-        "warnings": [*task.target.warnings, *poor_match_warnings(comparison, task.settings)],
+        "warnings": [*task.target.warnings, *poor_match_warnings(comparison, task)],
     }
     return MeasuredFit(task, fit, audio, history, metrics)
 
@@ -88,13 +87,15 @@ def audio_distance(task: Task, fit: PatchFit) -> float:
     return float(figures["audio_error"] + ERROR_PER_DB * (figures["mel_db"] or 0))
 
 
+def fit_error(task: Task, fit: PatchFit) -> float:
+    """Return the method's own `error`, or else Horner's error on the audible frames' harmonics."""
+    wanted, got = (each.amplitudes[:, task.target.audible] for each in (task.target, fit))
+    return float(fit.figures["error"]) if "error" in fit.figures else horner_error(wanted, got)
+
+
 def played_harmonics(patch: Playable, task: Task) -> Floats:
     """Return the patch's sound in the bands and frames of the task's target."""
-    target, sound = task.target, play(patch).astype(float)
-    bands = PartialTracker(sound, patch.sample_rate_hz, target.f0_hz)
-    amplitudes = bands.amplitudes(target.times_s, target.pitch_hz, target.inharmonicity)
-    rows = len(target.amplitudes)
-    return np.pad(amplitudes, ((0, rows), (0, 0)))[:rows]
+    return harmonics_of(play(patch).astype(float), patch.sample_rate_hz, task.target)
 
 
 def _device_used(task: Task, fit: PatchFit) -> str:
@@ -120,7 +121,7 @@ def _harmonic_figures(task: Task, fit: PatchFit) -> dict[str, Any]:
     return {
         "f0_hz": None if target.kind == "unpitched" else fit.patch.f0_hz,
         **kind_figures(target),
-        "error": horner_error(wanted, got),
+        "error": fit_error(task, fit),
         "envelope_error": None,
         "breakpoints": None,
         "parameters": fit.patch.size,

@@ -22,18 +22,22 @@ from fmopt.fitters.base import Fitter, PatchFit, Task, TaskSearch
 from fmopt.fitters.devices import placed
 from fmopt.fitters.harmonic import assemble, fit_harmonics
 from fmopt.fitters.inharmonic import fit_free_partials
-from fmopt.fitters.measure import MeasuredFit, SearchStats, audio_distance, measure
+from fmopt.fitters.measure import MeasuredFit, SearchStats, audio_distance, fit_error, measure
 from fmopt.fitters.root_key import with_root_key
 from fmopt.fitters.search import search_batch
 from fmopt.fitters.series import fit_series
 from fmopt.fitters.settings import Settings
 from fmopt.fitters.unison import fit_unison
-from fmopt.fitters.unpitched import fit_unpitched
+from fmopt.fitters.unpitched import fit_as_drum, fit_partials_in_noise, fit_unpitched
 from fmopt.models.base import MAX_CARRIERS, Model
 from fmopt.patch.file import as_stored
 from fmopt.progress import BudgetTracker, Watch, unwatched
 
 FittingMethod = Callable[[Task, BudgetTracker], PatchFit]
+
+# Past this auditory distance, a sound that may be a drum is fitted as one too. Layers do not follow
+# the key, so that fit must then have no more than this share of the distance.
+DRUM_DISTANCE, DRUM_MARGIN = 0.07, 0.9
 
 
 def analyse(recording: Recording, settings: Settings) -> Target:
@@ -109,16 +113,19 @@ def _methods(task: Task) -> list[FittingMethod]:
             methods.append(fit_series)
     if settings.transients:
         methods = [partial(fit_with_transients, method) for method in methods]
-    if (
-        "unpitched" in kinds
-        and settings.by_ear
-        and settings.noise
-        and task.harmonicity != "harmonic"
-    ):
+    if "unpitched" in kinds and _allows_drums(task):
         # Carriers on the harmonics of a key would give noise a pitch that it does not have.
         pitched = methods if kinds[0] != "unpitched" else []
-        return [*pitched, *(partial(fit_unpitched, partials=each) for each in (False, True))]
+        return [*pitched, fit_unpitched, fit_partials_in_noise]
     return methods
+
+
+def _allows_drums(task: Task) -> bool:
+    """Whether the settings let the layers carry most of the sound."""
+    settings = task.settings
+    if not (isinstance(settings.model, Model) and settings.by_ear and settings.noise):
+        return False
+    return settings.inharmonic is not False
 
 
 def _with_carriers(task: Task, search: TaskSearch, tracker: BudgetTracker) -> PatchFit:
@@ -143,7 +150,19 @@ def _nearest_fit(task: Task, tracker: BudgetTracker) -> PatchFit:
     first, *others = _methods(task)
     fits = [first(task, tracker)]
     fits += [method(task, tracker) for method in others if not tracker.stopped]
-    return min(fits, key=partial(audio_distance, task)) if len(fits) > 1 else fits[0]
+    kinds = set(task.target.kinds)
+    may_be_drum = "unpitched" not in kinds and not kinds <= {"harmonic", "stiff"}
+    may_be_drum &= (
+        _allows_drums(task) and task.settings.inharmonic == "auto" and not tracker.stopped
+    )
+    if len(fits) == 1 and not may_be_drum:
+        return fits[0]
+    distances = [audio_distance(task, fit) for fit in fits]
+    nearest = min(distances)
+    drum = fit_as_drum(task, tracker) if may_be_drum and nearest > DRUM_DISTANCE else None
+    if drum and audio_distance(task, drum) < DRUM_MARGIN * nearest:
+        return drum
+    return fits[distances.index(nearest)]
 
 
 def _fewest_carriers(task: Task, tracker: BudgetTracker) -> PatchFit:
@@ -153,13 +172,13 @@ def _fewest_carriers(task: Task, tracker: BudgetTracker) -> PatchFit:
     while (reached or MAX_CARRIERS + 1) - missed > 1 and not tracker.stopped:
         count = (missed + reached) // 2 if reached else min(max(1, 2 * missed), MAX_CARRIERS)
         fits[count] = _nearest_fit(task.with_carriers(count), tracker)
-        if fits[count].figures["error"] <= tolerance:
+        if fit_error(task, fits[count]) <= tolerance:
             reached = count
         elif fits[count].carriers < count:  # It has no use for more.
             break
         else:
             missed = count
-    errors = {count: fits[count].figures["error"] for count in sorted(fits)}
+    errors = {count: fit_error(task, fits[count]) for count in sorted(fits)}
     fit = fits[reached or min(errors, key=errors.__getitem__)]
     if reached:
         fact = f"the fewest carriers found to reach {tolerance:.1%}"

@@ -17,7 +17,7 @@ from fmopt.analysis.partial_set import Partials
 from fmopt.analysis.target import HARMONIC_COUNTS
 from fmopt.arrays import Floats
 from fmopt.fitters.base import PatchFit, Task, TaskSearch
-from fmopt.fitters.inharmonic import free_fit, steady_blank
+from fmopt.fitters.inharmonic import TOP_RATIO, free_fit, steady_blank
 from fmopt.fitters.search import search_problem
 from fmopt.models import Band
 from fmopt.objective.problems import Problem, emphasis_for
@@ -36,7 +36,9 @@ def fit_series(task: Task, tracker: BudgetTracker) -> PatchFit:
     """Return a patch of the chosen model whose carriers have their own tunings."""
     recording, target, settings = task.recording, task.target, task.settings
     stiff = target.kind == "stiff"
-    partials = Partials.of_harmonics(target) if stiff else free_partials(recording, target)
+    partials = (
+        Partials.of_harmonics(target) if stiff else free_partials(recording, target, TOP_RATIO)
+    )
     fundamentals_hz, shares = find_fundamentals(partials, target.f0_hz, task.free_carriers)
     numbers = harmonic_numbers(partials.hz, fundamentals_hz[:, None])
     # A partial that several series pass through belongs to the one that is nearest.

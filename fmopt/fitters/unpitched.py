@@ -1,71 +1,134 @@
-"""Fitting a drum or an effect by ear: transients first, then any steady partials, then noise."""
+"""Fitting a drum or an effect by ear, as carriers, pulses and noise.
+
+The carriers are a swept sine for a low body, or lie on any steady partials, or there are none.
+Pulses match the waveform, and noise supplies the loudness that is still missing.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fmopt.analysis.partials import PartialTracker
+from fmopt.analysis.frames import within_db
 from fmopt.analysis.segments import loud_span
+from fmopt.arrays import Floats
 from fmopt.fitters.base import PatchFit, Task
-from fmopt.fitters.inharmonic import fit_free_partials
+from fmopt.fitters.inharmonic import fit_free_partials, steady_blank
+from fmopt.fitters.measure import played_harmonics
 from fmopt.patch.file import as_stored
 from fmopt.patch.patch import Patch, built_in_formula
 from fmopt.patch.play import play
 from fmopt.patch.transients import NUMBERS_A_PULSE, Transients
 from fmopt.progress import BudgetTracker
 from fmopt.refine.dense_noise import dense_noise_layer
+from fmopt.refine.ending import with_ending
+from fmopt.refine.swept_sine import fit_swept_sine
 from fmopt.refine.threads import one_thread
-from fmopt.refine.transients import find_transients
+from fmopt.refine.transients import CLICKS, WAVEFORM, PulseChoice, find_transients
 
 # Shares of the patch's numbers. The noise takes what these leave.
-TRANSIENT_SHARE, CARRIER_SHARE = 0.5, 0.3
-# Without a limit on the numbers, transients get their share of this many.
+TRANSIENT_SHARE, CARRIER_SHARE, SINE_SHARE = 0.5, 0.3, 0.15
+# Without a limit on the numbers, layers get their share of this many.
 AMPLE_NUMBERS = 5000
+# A swept sine's breakpoint holds a weight and a pitch, each with its time.
+NUMBERS_A_BREAKPOINT, BREAKPOINTS = 4, (3, 60)
 BLOCK_S, ONSET_DB = 1.0, 40
+# A pitched sound's layers may hold this share of its energy, so that most of it follows the key.
+MOST_OUTSIDE_BODY = 0.25
 
 
-def fit_unpitched(task: Task, tracker: BudgetTracker, *, partials: bool) -> PatchFit:
-    """Return a patch of noise and transients, with carriers on the free `partials` if asked."""
-    recording, target = task.recording, task.target
-    rate_hz, numbers = recording.sample_rate_hz, task.numbers
-    transients = _transients(task) if task.settings.transients else None
-    rest = recording.samples
-    if transients:
-        rest = rest - transients.sound(len(rest), rate_hz)
+def fit_unpitched(task: Task, tracker: BudgetTracker) -> PatchFit:
+    """Return a patch of pulses and noise. Its one carrier plays any low body, or else is silent."""
+    return _with_waveform_layers(task, tracker, _body(task))
 
-    patch = replace(
-        task.blank_patch("simple", built_in_formula("simple")),
-        times_s=target.times_s[[0, -1]],
-        weights=np.zeros((1, 2)),
-        values=np.array([[[1.0, 1.0, 0.0]]]),
-    )
-    fit = PatchFit(patch, target.amplitudes, 1)
-    if partials:
-        tonal = replace(task, recording=replace(recording, samples=rest))
-        fit = fit_free_partials(
-            tonal.with_numbers(numbers and int(CARRIER_SHARE * numbers)), tracker
-        )
+
+def fit_as_drum(task: Task, tracker: BudgetTracker) -> PatchFit | None:
+    """Do the same for a sound that has a pitch, or return None if its body is too little of it."""
+    samples, body = task.recording.samples, _body(task)
+    if body and np.sum((samples - play(body)) ** 2) < MOST_OUTSIDE_BODY * np.sum(samples**2):
+        return _with_waveform_layers(task, tracker, body)
+    return None
+
+
+def fit_partials_in_noise(task: Task, tracker: BudgetTracker) -> PatchFit:
+    """Return carriers on the free partials, with clicks and noise.
+
+    The carriers ignore phase, so the clicks are taken out first, and the noise fills up in power.
+    """
+    recording, numbers = task.recording, task.numbers
+    clicks, rest = _pulses(task, recording.samples, numbers, CLICKS)
+    tonal = replace(task, recording=replace(recording, samples=rest))
+    fit = fit_free_partials(tonal.with_numbers(numbers and int(CARRIER_SHARE * numbers)), tracker)
     assert isinstance(fit.patch, Patch)
-    patch = replace(fit.patch, noise=None, transients=transients)
-    peak, played = float(np.abs(recording.samples).max()), play(replace(patch, transients=None))
-    with one_thread():
-        noise = dense_noise_layer(
-            rest, played.astype(float), rate_hz, peak, numbers and numbers - patch.size
-        )
-    patch = as_stored(replace(patch, noise=noise))
-    tracker.spent += 1
-
-    # There are no partials to compare, so the error is that of the bands of the whole sound.
-    whole = PartialTracker(play(patch).astype(float), rate_hz, target.f0_hz)
-    bands = whole.amplitudes(target.times_s, target.pitch_hz, 0)
+    carriers = replace(fit.patch, noise=None)
     figures = {key: value for key, value in fit.figures.items() if key != "error"}
-    return replace(fit, patch=patch, amplitudes=bands, figures=figures)
+    patch = _with_noise(
+        task, replace(carriers, transients=clicks), rest, play(carriers).astype(float)
+    )
+    tracker.spent += 1
+    # The error is that of the bands of the whole sound, since its partials are a small part of it.
+    return replace(fit, patch=patch, amplitudes=played_harmonics(patch, task), figures=figures)
 
 
-def _transients(task: Task) -> Transients | None:
-    samples, rate_hz = task.recording.samples, task.recording.sample_rate_hz
-    count = int(TRANSIENT_SHARE * (task.numbers or AMPLE_NUMBERS)) // NUMBERS_A_PULSE
-    span = loud_span(np.abs(samples), ONSET_DB)
+def _with_waveform_layers(task: Task, tracker: BudgetTracker, body: Patch | None) -> PatchFit:
+    """Subtract `body`, which is in phase with the recording, and fit the layers to the rest."""
+    carrier = body or _plain_sine(task, task.target.times_s[[0, -1]], np.zeros(2))
+    rest, numbers = (
+        task.recording.samples - play(carrier),
+        task.numbers and task.numbers - carrier.size,
+    )
+    pulses, rest = _pulses(task, rest, numbers, WAVEFORM)
+    patch = _with_noise(task, replace(carrier, transients=pulses), rest, np.zeros_like(rest))
+    tracker.spent += 1
+    facts = {}
+    if body:
+        loud_s = body.times_s[within_db(np.abs(body.weights[0]), 20)]
+        first_hz, last_hz = body.pitch_at(loud_s[[0, -1]])
+        facts["Body"] = f"one swept sine, from {first_hz:.0f} to {last_hz:.0f} Hz"
+    return PatchFit(patch, played_harmonics(patch, task), 1, facts=facts)
+
+
+def _pulses(
+    task: Task, samples: Floats, numbers: int | None, choice: PulseChoice
+) -> tuple[Transients | None, Floats]:
+    """Return the pulses that a share of `numbers` buys, and `samples` less them."""
+    if not task.settings.transients:
+        return None, samples
+    rate_hz = task.recording.sample_rate_hz
+    count = int(TRANSIENT_SHARE * (numbers or AMPLE_NUMBERS)) // NUMBERS_A_PULSE
+    span = loud_span(np.abs(task.recording.samples), ONSET_DB)
     block = samples[span.start : min(span.stop, span.start + round(BLOCK_S * rate_hz))]
-    found = find_transients(block, rate_hz, count)
-    return found and replace(found, times_s=found.times_s + span.start / rate_hz)
+    if not (found := find_transients(block, rate_hz, count, choice=choice)):
+        return None, samples
+    found = replace(found, times_s=found.times_s + span.start / rate_hz)
+    return found, samples - found.sound(len(samples), rate_hz)
+
+
+def _with_noise(task: Task, patch: Patch, wanted: Floats, played: Floats) -> Patch:
+    """Spend the remaining numbers on noise that brings `played` up to the loudness of `wanted`."""
+    recording, numbers = task.recording, task.numbers and task.numbers - patch.size
+    peak = float(np.abs(recording.samples).max())
+    with one_thread():
+        noise = dense_noise_layer(wanted, played, recording.sample_rate_hz, peak, numbers)
+    return as_stored(with_ending(replace(patch, noise=noise), recording))
+
+
+def _plain_sine(task: Task, times_s: Floats, weights: Floats) -> Patch:
+    blank = steady_blank(task, "simple", built_in_formula("simple"))
+    values = np.array([[[1.0, 1.0, 0.0]]])
+    return replace(blank, times_s=times_s, weights=weights[None], values=values)
+
+
+def _body(task: Task) -> Patch | None:
+    """Return the sound's short, low body as a carrier, or None if it has none."""
+    count = SINE_SHARE * (task.numbers or AMPLE_NUMBERS) / NUMBERS_A_BREAKPOINT
+    recording, count = task.recording, int(np.clip(count, *BREAKPOINTS))
+    if not (sine := fit_swept_sine(recording.samples, recording.sample_rate_hz, count)):
+        return None
+    times_s, pitch_hz, amplitudes = sine
+    # A patch's phase runs from time 0, so the silence before the sine holds whole half cycles.
+    if halves := round(2 * times_s[0] * pitch_hz[0]):
+        pitch_hz = np.r_[halves / (2 * times_s[0]), pitch_hz]
+        times_s = np.r_[times_s[0] - 0.01 / pitch_hz[0], times_s]
+    patch = _plain_sine(task, sine.times_s, (-1) ** halves * amplitudes)
+    cents = 1200 * np.log2(pitch_hz / patch.f0_hz)
+    return as_stored(replace(patch, pitch_times_s=times_s, pitch_cents=cents))

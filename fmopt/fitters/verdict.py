@@ -3,39 +3,47 @@
 from typing import Any
 
 from fmopt.analysis.comparison import Comparison
-from fmopt.fitters.settings import Settings
+from fmopt.fitters.base import Task
 from fmopt.models import Model
 
-# Under this many numbers, the size is what holds a fit by ear back.
-AMPLE_NUMBERS = 1000
+# Under this many numbers, the size is what holds a fit by ear back. The default allows the second.
+AMPLE_NUMBERS, USUAL_NUMBERS = 1000, 1500
 
 
 def verdict_figures(comparison: Comparison) -> dict[str, Any]:
     """Return what `metrics.json` says of the comparison."""
     return {
         "auditory_distance": comparison.distance,
+        "dissimilarity": comparison.dissimilarity,
         "match": comparison.quality,
         "faults": list(comparison.faults) if comparison.quality != "close" else [],
     }
 
 
-def poor_match_warnings(comparison: Comparison, settings: Settings) -> list[str]:
+def poor_match_warnings(comparison: Comparison, task: Task) -> list[str]:
     """Return a warning if the match is poor, and none otherwise."""
     if comparison.quality != "poor":
         return []
-    faults = " and ".join(comparison.faults[:2])
-    return [f"the match is poor ({faults}); try {_remedy(comparison.faults[0], settings)}"]
+    faults, remedy = " and ".join(comparison.faults[:2]), _remedy(task)
+    return [f"the match is poor ({faults})" + f"; {remedy}" * bool(remedy)]
 
 
-def _remedy(fault: str, settings: Settings) -> str:
-    if not (settings.by_ear and isinstance(settings.model, Model)):
-        return "experiment=ear, which fits by an auditory loss"
-    if settings.max_numbers is not None and settings.max_numbers < AMPLE_NUMBERS:
-        return "a larger max_numbers"
-    if fault == "noisy" and settings.noise:
-        return "noise=false"
-    if fault in ("dull", "thin", "wrong attack") and not settings.noise:
-        return "noise=true"
+def _remedy(task: Task) -> str | None:
+    """Return advice that usually helps, if there is any.
+
+    The words after `try` can be added to the same command. `docs/accuracy.md` has their gains.
+    """
+    settings = task.settings
+    if settings.shared:
+        return "a note that is fitted by itself usually comes nearer"
+    if not isinstance(settings.model, Model):
+        return "the default model has more freedom, and usually comes nearer"
+    if not settings.by_ear:
+        return "try experiment=ear loss=auditory"
+    if task.numbers is not None and task.numbers < AMPLE_NUMBERS:
+        return f"try max_numbers={USUAL_NUMBERS}" + " max_share=null" * bool(settings.max_share)
+    if not settings.noise:
+        return "try noise=true transients=true"
     if settings.max_numbers is not None:
-        return "experiment=best, or one note of the file with start= and seconds="
-    return "more model.carriers, or one note of the file with start= and seconds="
+        return "try max_numbers=null"
+    return None

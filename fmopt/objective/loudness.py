@@ -8,7 +8,7 @@ from fmopt.audio.recording import MAX_RATE_HZ
 from fmopt.checks import is_number
 from fmopt.errors import InputError
 
-LOWEST_RATE_HZ, LEAST_PEAK = 1000, 1e-12
+LOWEST_RATE_HZ, SILENT_PEAK = 1000, 1e-12
 
 
 class LoudnessLoss(nn.Module):
@@ -18,6 +18,9 @@ class LoudnessLoss(nn.Module):
     silence, and the same if both sounds are scaled alike: each target's peak is heard at 85 dB SPL.
     Each candidate has a loss of its own. It is the `auditory_distance` that a fit reports. The
     filters are those of Glasberg and Moore (1990).
+
+    Against a silent target, the loss is the audio's own mean loudness, with an amplitude of 1 at
+    85 dB SPL. It is then near 1 for a loud sound.
 
     Args:
         sample_rate_hz: The rate of both sounds.
@@ -45,6 +48,7 @@ class LoudnessLoss(nn.Module):
         if audio.device not in self._cochleagrams:
             self._cochleagrams[audio.device] = Cochleagram(self.sample_rate_hz, 1, audio.device)
         cochleagram, target = self._cochleagrams[audio.device], target.to(audio.dtype)
-        peaks = target.detach().abs().amax(-1, keepdim=True).clamp(min=LEAST_PEAK)
+        peaks = target.detach().abs().amax(-1, keepdim=True)
+        peaks = torch.where(peaks > SILENT_PEAK, peaks, 1)
         got, wanted = (specific_loudness(cochleagram(each / peaks)) for each in (audio, target))
         return loudness_distance(got, wanted)

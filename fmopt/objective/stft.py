@@ -59,7 +59,7 @@ class MultiResolutionSTFTLoss(nn.Module):
     equal sounds, a little over 1 for silence, and the same if both sounds are scaled alike.
 
     Frames more than 30 dB under the target's loudest are judged against that level, and gaps
-    fade out 62 dB under its loudest bin.
+    fade out 62 dB under its loudest bin. A silent target is judged against an amplitude of 1.
 
     Args:
         fft_sizes: The lengths of the Blackman windows, in samples. Each hops by a quarter.
@@ -97,8 +97,10 @@ class MultiResolutionSTFTLoss(nn.Module):
             power_spectrogram(nn.functional.pad(each, (size // 2, size // 2)), window, size // 4)
             for each in (audio, target.to(audio.dtype))
         )
-        loudest = wanted.amax((-2, -1), keepdim=True).clamp(min=LEAST_POWER)
-        powers = wanted.sum(-2, keepdim=True).clamp(min=LEAST_POWER)
+        loudest = wanted.amax((-2, -1), keepdim=True)
+        sounds = loudest > LEAST_POWER
+        loudest = torch.where(sounds, loudest, 1)
+        powers = torch.where(sounds, wanted.sum(-2, keepdim=True).clamp(min=LEAST_POWER), 1)
         scales = powers.maximum(powers.amax(-1, keepdim=True) * 10 ** (-AUDIBLE_DB / 10)).sqrt()
         errors, gaps_db = spectral_distances(got, wanted, loudest * 10 ** (-FLOOR_DB / 10), scales)
         return (errors - SMALL_ERROR + self.per_db * (gaps_db - SMALL_DB)).mean(-1).clamp(min=0)

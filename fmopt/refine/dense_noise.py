@@ -24,7 +24,7 @@ GRID_POINTS, EVALUATIONS, SMOOTHING_FRAMES = 160, 40, 3
 GAIN_WINDOW_S, GAIN_TOLERANCE, MAX_GAIN = 0.0015, 0.3, 6
 GAIN_LOW_HZ, WHITENING = 400, 0.7
 # The least excitation, in units of the threshold of hearing.
-INAUDIBLE = 0.03
+INAUDIBLE = 1e-3
 
 
 def dense_noise_layer(

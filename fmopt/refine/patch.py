@@ -14,6 +14,7 @@ from fmopt.refine import motion
 from fmopt.refine.attack import sharpened
 from fmopt.refine.audio import descend_on_audio
 from fmopt.refine.auditory_loss import AuditoryPartialLoss
+from fmopt.refine.ending import with_ending
 from fmopt.refine.placement import breakpoints_by_loudness
 from fmopt.refine.problem import RefinementProblem, resampled, state_of, with_state
 from fmopt.refine.rendered import RenderedObjective
@@ -66,7 +67,7 @@ def refine_patch(
     if steps := settings.audio.steps:
         report = tracker.for_steps("Refining on audio", steps)
         patch = descend_on_audio(patch, problem, steps=steps, moves=method != "none", report=report)
-    return as_stored(patch)
+    return as_stored(with_ending(patch, problem.recording) if settings.by_ear else patch)
 
 
 def _fit_envelopes(

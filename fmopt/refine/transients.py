@@ -4,6 +4,8 @@ An impulse at sample `n` of `N` is a cosine of `pi (2 n + 1) / 2 N` radians a co
 spectrum of one frame of coefficients shows, for one band, when its clicks happen.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
@@ -12,13 +14,11 @@ from fmopt.analysis.resampling import moving_mean
 from fmopt.arrays import Floats
 from fmopt.patch.transients import Transients
 
-WIDTHS_HZ = (125, 250, 500, 1000, 2000, 4000, 8000, 16_000)
+WIDTHS_HZ = 16_000 / 2.0 ** np.arange(9, -1, -1)
 FRAMES_A_WIDTH = 3
-# Silence round the block, which keeps a pulse apart from its mirror image.
-MARGIN_S = 0.016
-# A pulse is weighed against its band's mean power over this long, as loudness compresses it.
-MASKER_S, MASKER_EXPONENT = 0.05, 0.5
-# A pulse must have this many times that mean power, and lie within this range of the strongest.
+# A pulse's masker is its band's mean power over this long.
+MASKER_S = 0.05
+# A pulse must have this many times its masker's power, and lie within this range of the strongest.
 SALIENCE, RANGE_DB = 3.0, 55
 # A pulse in a note's attack must have this many times the most power that its band has later.
 OVER_SUSTAIN = 3
@@ -27,6 +27,28 @@ OVER_SUSTAIN = 3
 SPECTRUM_HZ, VETOED, TRIES_A_PULSE = 200, 6, 6
 # The start of the sound would cut a longer pulse, and so add a click, unless it is this far in.
 CLICK_WIDTH_HZ, CLEAR_LOBES = 4000, 4
+# For the same reason, a waveform's pulses keep this far from its end, and the longest from its start.
+EDGE_LOBES = 3
+
+
+class PulseChoice(NamedTuple):
+    """Which pulses the pursuit takes.
+
+    Attributes:
+        narrowest_hz: The least width, which gives the longest pulse.
+        waveform_hz: Under this frequency, a pulse need not stand out from its masker.
+        masker_exponent: Pulses are ranked by their power over this power of their masker.
+    """
+
+    narrowest_hz: float
+    waveform_hz: float
+    masker_exponent: float
+
+
+# Only what stands out from the sound round it, which leaves steady partials to the carriers.
+CLICKS = PulseChoice(125, 0, 0.5)
+# Also the cycles of low resonances. Noise would waver there, where the ear's filters are narrow.
+WAVEFORM = PulseChoice(30, 600, 0.15)
 
 
 class _Frames:
@@ -58,14 +80,19 @@ class _Frames:
 
 
 def find_transients(
-    block: Floats, rate_hz: int, count: int, sustain: Floats | None = None
+    block: Floats,
+    rate_hz: int,
+    count: int,
+    sustain: Floats | None = None,
+    choice: PulseChoice = CLICKS,
 ) -> Transients | None:
     """Return up to `count` pulses of `block`, the most audible first, or None if it has none.
 
     Args:
         sustain: What follows the block, and is as long. Pulses must then stand out from it too.
     """
-    margin = round(MARGIN_S * rate_hz)
+    # Silence round the block keeps the longest pulse apart from its mirror image.
+    margin = round(2 / choice.narrowest_hz * rate_hz)
     length = fast_size(len(block) + 2 * margin)
     bin_hz = rate_hz / (2 * length)
 
@@ -73,7 +100,7 @@ def find_transients(
         return np.asarray(scipy.fft.dct(np.pad(samples, (margin, 0)), n=length, norm="ortho"))
 
     residual = transform(block)
-    widths_hz = [width for width in WIDTHS_HZ if 2 * width < rate_hz]
+    widths_hz = [width for width in WIDTHS_HZ if choice.narrowest_hz <= width < rate_hz / 2]
     banks = [_Frames(width_hz, bin_hz, residual) for width_hz in widths_hz]
     floor = max(bank.scores.max() for bank in banks) * 10 ** (-RANGE_DB / 10) + 1e-30
     present = None if sustain is None else transform(sustain)
@@ -81,12 +108,16 @@ def find_transients(
         power = bank.scores
         masker = moving_mean(power.astype(float), round(MASKER_S / bank.step_s), "symmetric")
         times_s = np.arange(power.shape[1]) * bank.step_s - margin / rate_hz
-        allowed = (power > SALIENCE * masker + floor) & (times_s >= 0)
+        is_low = bank.starts[:, None] * bin_hz + width_hz / 2 < choice.waveform_hz
+        allowed = (power > np.where(is_low, 1, SALIENCE) * masker + floor) & (times_s >= 0)
         allowed &= times_s < len(block) / rate_hz
+        if choice.waveform_hz:
+            allowed &= times_s <= len(block) / rate_hz - EDGE_LOBES / width_hz
+            allowed &= (width_hz >= CLICKS.narrowest_hz) | (times_s >= EDGE_LOBES / width_hz)
         if present is not None:
             allowed &= (width_hz >= CLICK_WIDTH_HZ) | (times_s >= CLEAR_LOBES / width_hz)
             allowed &= power > OVER_SUSTAIN * bank.power(present).max(axis=1, keepdims=True)
-        bank.weights[:] = allowed / (masker + floor) ** MASKER_EXPONENT
+        bank.weights[:] = allowed / (masker + floor) ** choice.masker_exponent
         bank.update(residual, 0, length)
 
     pulses: list[tuple[float, ...]] = []
@@ -95,7 +126,7 @@ def find_transients(
     for _ in range(TRIES_A_PULSE * count):
         bank = max(banks, key=lambda each: each.peaks.max())
         row = int(bank.peaks.argmax())
-        if len(pulses) == count or bank.peaks[row] <= floor ** (1 - MASKER_EXPONENT):
+        if len(pulses) == count or bank.peaks[row] <= floor ** (1 - choice.masker_exponent):
             break
         place = int(bank.scores[row].argmax())
         around = bank.power(residual, np.array([row]))[0].take(

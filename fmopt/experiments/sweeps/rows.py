@@ -30,7 +30,7 @@ USED = ("model", "carriers", "optimizer")
 # Jobs from an earlier release lack these, and the two groups after them.
 OPTIONAL = ("floor", "inharmonic")
 DESCRIPTORS = (*(f"{side}_{name}" for name in NAMES for side in SIDES), "descriptors_missing")
-BY_EAR = ("auditory_distance", "match")
+BY_EAR = ("auditory_distance", "dissimilarity", "match")
 
 
 def summary_of(metrics: Any) -> Row | None:
