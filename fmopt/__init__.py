@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from fmopt import timbre
+from fmopt.cores import limit_idle_spinning
 from fmopt.errors import FmoptWarning, InputError
 from fmopt.lazy import lazy_attributes
 from fmopt.version import __version__ as __version__
@@ -60,6 +61,7 @@ _HOMES = {
     "tune": "experiments.sweeps.tune",
 }
 __getattr__ = lazy_attributes(__name__, _HOMES)
+limit_idle_spinning()
 
 
 def __dir__() -> list[str]:

@@ -6,6 +6,20 @@ import math
 import os
 from pathlib import Path, PurePosixPath
 
+# How long an idle thread waits for more work before it sleeps: some tens of microseconds.
+SPINS, LOG2_OPENBLAS_CYCLES = 1000, 17
+
+
+def limit_idle_spinning() -> None:
+    """Have idle OpenMP and OpenBLAS threads sleep after a moment, unless the user has set that.
+
+    By default they spin for milliseconds after each parallel step. A fit takes many small steps, so
+    on a busy machine that doubles its CPU time. The libraries read these settings as they load.
+    """
+    if not os.environ.keys() & {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME"}:
+        os.environ.update(OMP_WAIT_POLICY="PASSIVE", GOMP_SPINCOUNT=str(SPINS))
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", str(LOG2_OPENBLAS_CYCLES))
+
 
 def usable_cores() -> int:
     """Return the number of cores that the process may run on, within its quota."""

@@ -30,7 +30,7 @@ import fmopt
 # The voices' own budgets take half a minute a sound.
 FEW = "budget.evaluations=300"
 METHODS = [
-    *("", "experiment=best", "loss=horner"),
+    *("", "experiment=best", "loss=horner", "max_numbers=80"),
     *(f"model={name} {FEW}" for name in ("dx7", "opn2", "opm")),
     f"model=dx7 model.method=harmonic {FEW}",
     *(f"model={name}" for name in ("additive", "wavetable", "waveshaping", "source_filter")),
@@ -191,13 +191,13 @@ def check(sound, words):
         return check_file(Path(folder, "sound.wav"), words)
 
 
-def drawn(count, seed):
+def drawn(count, seed, longest_s=3.0):
     """Return so many sounds. Hypothesis varies each a little, so only every fourth is taken."""
     found = []
 
     @hypothesis.seed(seed)
     @hypothesis.settings(max_examples=4 * count, database=None, phases=["generate"], deadline=None)
-    @hypothesis.given(sounds())
+    @hypothesis.given(sounds(longest_s))
     def collect(sound):
         found.append(sound)
 

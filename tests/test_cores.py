@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -33,3 +35,13 @@ def test_cores_keep_within_the_affinity_and_the_quota(monkeypatch, quota, expect
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
     monkeypatch.setattr(cores, "cpu_quota", lambda: quota)
     assert cores.usable_cores() == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads GNU OpenMP's own report")
+@pytest.mark.parametrize(("given", "spins"), [({}, "1000"), ({"GOMP_SPINCOUNT": "77"}, "77")])
+def test_idle_threads_stop_spinning_unless_the_user_has_chosen(given, spins):
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("OMP_", "GOMP_", "KMP_"))}
+    environment = clean | given | {"OMP_DISPLAY_ENV": "VERBOSE"}
+    command = [sys.executable, "-c", "import fmopt, torch"]
+    report = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert f"GOMP_SPINCOUNT = '{spins}'" in report.stderr

@@ -19,7 +19,7 @@ from fmopt.patch.patch import Patch, built_in_formula
 from fmopt.patch.play import play
 from fmopt.patch.transients import NUMBERS_A_PULSE, Transients
 from fmopt.progress import BudgetTracker
-from fmopt.refine.dense_noise import dense_noise_layer
+from fmopt.refine.dense_noise import LEAST_NUMBERS, dense_noise_layer
 from fmopt.refine.ending import with_ending
 from fmopt.refine.swept_sine import fit_swept_sine
 from fmopt.refine.threads import one_thread
@@ -55,9 +55,9 @@ def fit_partials_in_noise(task: Task, tracker: BudgetTracker) -> PatchFit:
     The carriers ignore phase, so the clicks are taken out first, and the noise fills up in power.
     """
     recording, numbers = task.recording, task.numbers
-    clicks, rest = _pulses(task, recording.samples, numbers, CLICKS)
-    tonal = replace(task, recording=replace(recording, samples=rest))
-    fit = fit_free_partials(tonal.with_numbers(numbers and int(CARRIER_SHARE * numbers)), tracker)
+    tonal = task.with_numbers(numbers and int(CARRIER_SHARE * numbers))
+    clicks, rest = _pulses(task, recording.samples, tonal.numbers or 0, CLICKS)
+    fit = fit_free_partials(replace(tonal, recording=replace(recording, samples=rest)), tracker)
     assert isinstance(fit.patch, Patch)
     carriers = replace(fit.patch, noise=None)
     figures = {key: value for key, value in fit.figures.items() if key != "error"}
@@ -72,11 +72,7 @@ def fit_partials_in_noise(task: Task, tracker: BudgetTracker) -> PatchFit:
 def _with_waveform_layers(task: Task, tracker: BudgetTracker, body: Patch | None) -> PatchFit:
     """Subtract `body`, which is in phase with the recording, and fit the layers to the rest."""
     carrier = body or _plain_sine(task, task.target.times_s[[0, -1]], np.zeros(2))
-    rest, numbers = (
-        task.recording.samples - play(carrier),
-        task.numbers and task.numbers - carrier.size,
-    )
-    pulses, rest = _pulses(task, rest, numbers, WAVEFORM)
+    pulses, rest = _pulses(task, task.recording.samples - play(carrier), carrier.size, WAVEFORM)
     patch = _with_noise(task, replace(carrier, transients=pulses), rest, np.zeros_like(rest))
     tracker.spent += 1
     facts = {}
@@ -88,13 +84,13 @@ def _with_waveform_layers(task: Task, tracker: BudgetTracker, body: Patch | None
 
 
 def _pulses(
-    task: Task, samples: Floats, numbers: int | None, choice: PulseChoice
+    task: Task, samples: Floats, spent: int, choice: PulseChoice
 ) -> tuple[Transients | None, Floats]:
-    """Return the pulses that a share of `numbers` buys, and `samples` less them."""
-    if not task.settings.transients:
+    """Return the pulses of `samples`, and what they leave. The carriers have `spent` numbers."""
+    rate_hz, numbers = task.recording.sample_rate_hz, task.numbers or AMPLE_NUMBERS
+    count = int(min(TRANSIENT_SHARE * numbers, numbers - spent - LEAST_NUMBERS)) // NUMBERS_A_PULSE
+    if not task.settings.transients or count < 1:
         return None, samples
-    rate_hz = task.recording.sample_rate_hz
-    count = int(TRANSIENT_SHARE * (numbers or AMPLE_NUMBERS)) // NUMBERS_A_PULSE
     span = loud_span(np.abs(task.recording.samples), ONSET_DB)
     block = samples[span.start : min(span.stop, span.start + round(BLOCK_S * rate_hz))]
     if not (found := find_transients(block, rate_hz, count, choice=choice)):
@@ -106,6 +102,8 @@ def _pulses(
 def _with_noise(task: Task, patch: Patch, wanted: Floats, played: Floats) -> Patch:
     """Spend the remaining numbers on noise that brings `played` up to the loudness of `wanted`."""
     recording, numbers = task.recording, task.numbers and task.numbers - patch.size
+    if numbers is not None and numbers < LEAST_NUMBERS:
+        return as_stored(patch)
     peak = float(np.abs(recording.samples).max())
     with one_thread():
         noise = dense_noise_layer(wanted, played, recording.sample_rate_hz, peak, numbers)

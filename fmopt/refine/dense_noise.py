@@ -18,6 +18,8 @@ from fmopt.refine.placement import place_by_loudness
 
 # The most bands and times. With fewer numbers, they shrink in this proportion.
 BANDS, TIMES, FEWEST_BANDS = 40, 40, 6
+# The size of a layer of the fewest bands, at two times.
+LEAST_NUMBERS = 3 * FEWEST_BANDS + 2
 GAIN_SHARE, GAIN_POINTS = 0.25, 400
 GRID_POINTS, EVALUATIONS, SMOOTHING_FRAMES = 160, 40, 3
 # The gain follows the level in this window, wherever it departs this far from the slow envelope.
@@ -34,7 +36,7 @@ def dense_noise_layer(
 
     Args:
         peak: The recording's, which sets the threshold of hearing.
-        most_numbers: A limit on the layer's size.
+        most_numbers: A limit on the layer's size, of at least `LEAST_NUMBERS`.
     """
     cochleagram = Cochleagram(rate_hz, peak)
     target, present = (

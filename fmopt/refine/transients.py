@@ -27,7 +27,7 @@ OVER_SUSTAIN = 3
 SPECTRUM_HZ, VETOED, TRIES_A_PULSE = 200, 6, 6
 # The start of the sound would cut a longer pulse, and so add a click, unless it is this far in.
 CLICK_WIDTH_HZ, CLEAR_LOBES = 4000, 4
-# For the same reason, a waveform's pulses keep this far from its end, and the longest from its start.
+# Likewise, a waveform's pulses keep this far from its end, and the longest from its start.
 EDGE_LOBES = 3
 
 

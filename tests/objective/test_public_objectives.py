@@ -5,7 +5,13 @@ import torch
 
 import fmopt
 from fmopt import InputError, Synth
-from fmopt.objective import AudioObjective, HarmonicObjective, Loss, MultiResolutionSTFTLoss
+from fmopt.objective import (
+    AudioObjective,
+    HarmonicObjective,
+    Loss,
+    LoudnessLoss,
+    MultiResolutionSTFTLoss,
+)
 from fmopt.objective.backends import make_objective
 from fmopt.objective.stft import power_spectrogram
 from fmopt.search import Budget, Hybrid, OptunaStudy, RandomSearch, optimize
@@ -148,3 +154,13 @@ def test_a_memory_cap_splits_the_population_and_changes_nothing():
 def test_a_mistake_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("loss", [LoudnessLoss(16_000), MultiResolutionSTFTLoss()])
+def test_a_silent_target_gives_a_loss_like_any_other_and_a_gradient_towards_silence(loss):
+    sound = torch.sin(0.2 * torch.arange(4000))
+    gains = torch.tensor([[0], [0.01], [0.5]], requires_grad=True)
+    losses = loss(gains * sound, torch.zeros(4000))
+    assert losses[0] < 1e-6 < losses[1] < losses[2] < 2
+    (slopes,) = torch.autograd.grad(losses.sum(), gains)
+    assert slopes.isfinite().all() and (slopes[1:] > 0).all()
