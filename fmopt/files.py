@@ -109,7 +109,8 @@ def read_text(path: Path, *, max_mb: float) -> str:
     check_text(path, data)
     if (text := decode_text(data)) is not None:
         return text
-    if description := describe_file(data, path):
+    is_json = data.lstrip().startswith(b"{")
+    if not is_json and (description := describe_file(data, path)):
         raise InputError(f"{path} cannot be used here: it is {description}")
     raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
 

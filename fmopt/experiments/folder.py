@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fmopt.errors import InputError
-from fmopt.files import PathName, check_writable, write_atomically
+from fmopt.files import PathName, check_writable, write_together
 
 DEFAULT_PARENT = Path("outputs")
 
@@ -39,10 +39,9 @@ class Destination:
         return destination
 
     def write(self, files: Mapping[str, bytes | str]) -> None:
-        """Write `files`, by name, in their order."""
+        """Write `files`, by name, in their order: all of them, or none."""
         self._check_free()  # Another run may have finished there meanwhile.
-        for name, contents in files.items():
-            write_atomically(self.folder / name, contents)
+        write_together((self.folder / name, contents) for name, contents in files.items())
 
     def _check_free(self) -> None:
         try:
