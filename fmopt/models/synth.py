@@ -205,7 +205,8 @@ class Synth(nn.Module):
         return track.expand(*track.shape[:-2], self.carriers, -1)
 
     def _phase(self, f0_hz: float | Tensor, n_samples: int, like: Tensor) -> tuple[Tensor, Tensor]:
-        if isinstance(f0_hz, int | float):  # Split before float32 can round it.
+        # The compiler of PyTorch 2.6 cannot trace a union of types.
+        if isinstance(f0_hz, (int, float)):  # Split before float32 can round it.
             units = int(f0_hz * SCALE)
             whole = like.new_full((1,), units, dtype=torch.int64)
             rest_hz = like.new_ones(1) * (f0_hz - units / SCALE)

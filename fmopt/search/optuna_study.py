@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -96,8 +97,12 @@ class OptunaStudy(Optimizer[Studies]):
                 raise TypeError("it is not a sampler")
             seeded = {"seed": seed % 2**32} if "seed" in inspect.signature(kind).parameters else {}
             # With so many sign genes, TPE's joint model does no better than random search.
-            usual = {"multivariate": False} if kind is optuna.samplers.TPESampler else {}
-            return kind(**(seeded | usual | self.options))
+            # Nor does a batch that ignores its own pending trials, the default before Optuna 5.
+            tpe = {"multivariate": False, "constant_liar": True}
+            usual = tpe if kind is optuna.samplers.TPESampler else {}
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Argument ``constant_liar`` is an experimental")
+                return kind(**(seeded | usual | self.options))
         except (ImportError, AttributeError, TypeError, ValueError) as error:
             raise SettingError(
                 f"sampler {self.sampler} cannot be made ({error}); TPESampler, NSGAIISampler and "

@@ -148,9 +148,11 @@ def test_a_vibrato_is_given_to_the_lfo():
 def test_a_tremolo_is_given_to_the_lfo():
     voice = replace(sine(tremolo=3, rate1=70, rate4=70), lfo=Lfo(speed=25, amplitude_depth=35))
     samples = 0.3 * in_dexed(voice, Key(57, 3.9), 4 * RATE)
-    result, plain = (fitted(samples, RATE, 40_000, Dx7(lfo=lfo)) for lfo in (True, False))
-    assert result.patch.voice.lfo.speed == 25
-    assert result.figures["error"] < 0.6 * plain.figures["error"]
+    results = [fitted(samples, RATE, 40_000, Dx7(lfo=True), seed=seed) for seed in range(3)]
+    plain = fitted(samples, RATE, 40_000, Dx7(lfo=False))
+    assert all(result.patch.voice.lfo.speed == 25 for result in results)
+    # One search's error varies by a factor of three with the seed and the libraries' rounding.
+    assert np.median([result.figures["error"] for result in results]) < 0.6 * plain.figures["error"]
 
 
 def test_the_voice_is_tuned_to_the_recording_or_to_the_keyboard():

@@ -16,13 +16,16 @@ from fmopt.experiments.config import CONFIGS, compose
 from fmopt.experiments.sweeps.grid import expand
 
 APPLICATION = """
-import copy, os, sys, hydra
+import argparse, copy, os, sys, hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import JobRuntime
 from omegaconf.basecontainer import BaseContainer
 from pathlib import Path
+
+# Python 3.14 checks help texts, and refuses one of those in Hydra 1.3's own command line.
+argparse.ArgumentParser._check_help = lambda *_: None
 
 def state():
     return (

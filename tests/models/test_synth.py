@@ -76,6 +76,7 @@ def test_it_compiles_as_one_graph(name):
     torch.testing.assert_close(compiled(*inputs(synth, 3)), everything(*inputs(synth, 3)))
 
 
+@pytest.mark.fake_cuda
 @every_model
 def test_it_stays_on_the_device_in_float32(name):
     synth = small(name)

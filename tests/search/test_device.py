@@ -23,6 +23,8 @@ from fmopt.search.run import generations
 from tests.helpers import smooth_problem
 from tests.search.test_optimizers import BATCHED
 
+pytestmark = pytest.mark.fake_cuda
+
 CUDA = torch.device("cuda:0")
 
 
