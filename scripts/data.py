@@ -60,6 +60,11 @@ def sounds() -> list[Path]:
     return sorted(path for path in (data_folder() / "sounds").iterdir() if path.suffix != ".csv")
 
 
+def library() -> list[Path]:
+    """Return the files of the sample library."""
+    return sorted(path for path in (data_folder() / "library").iterdir() if path.suffix != ".csv")
+
+
 def opinion(original: np.ndarray, resynthesis: np.ndarray, rate_hz: int) -> float:
     """Return the score, from 1 to 5, that a model of a listener gives two sounds of one rate."""
     model = tool("opinion")

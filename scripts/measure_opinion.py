@@ -1,9 +1,9 @@
 """Fit recordings by each method, and score the audio by a model of a listener's opinion.
 
-    python scripts/measure_opinion.py [--sounds] [--every N] [--rows] "" "experiment=best" ...
+    python scripts/measure_opinion.py [--sounds | --library] [--every N] [--rows] "" "experiment=best" ...
 
 Each argument holds the settings of one method. The last lines say, over all of them, how well
-fmopt's own auditory distance and its warning agree with that prediction.
+fmopt's own figures and its warning agree with that prediction.
 """
 
 import argparse
@@ -16,7 +16,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Each core has a process of
 
 import numpy as np
 import soundfile
-from data import on_each_core, opinion, pitched_notes, sounds, tool
+from data import library, on_each_core, opinion, pitched_notes, sounds, tool
 from scipy.stats import spearmanr
 from tables import table
 
@@ -66,24 +66,34 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("methods", nargs="*", default=[""])
     parser.add_argument("--sounds", action="store_true", help="in place of the pitched notes")
+    parser.add_argument("--library", action="store_true", help="the sample library in their place")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth one")
-    parser.add_argument("--rows", action="store_true", help="print each recording's opinion")
+    parser.add_argument("--rows", action="store_true", help="print opinion and dissimilarity")
     arguments = parser.parse_args()
-    paths = sounds() if arguments.sounds else [note.path for note in pitched_notes()]
+    notes = [note.path for note in pitched_notes()]
+    paths = sounds() if arguments.sounds else library() if arguments.library else notes
     lines, results = [], []
     for words in arguments.methods:
         rows = on_each_core(partial(measure, words), paths[:: arguments.every])
         lines.append(summary(words, rows))
         results += rows
         if arguments.rows:
-            print(*lines[-1], *(f"{row['name']} {row['opinion']:.2f}," for row in rows), flush=True)
+            print(
+                *lines[-1],
+                *(
+                    f"{row['name']} {row['opinion']:.2f} {row['dissimilarity']:.1f},"
+                    for row in rows
+                ),
+                flush=True,
+            )
     header = ["Method", "Opinion", "Worst", "Distance", "harmonic_error", "mel_db", "Level, dB"]
     print(table([*header, "Numbers; most", "Most carriers", "CPU s; most"], lines))
 
     opinions = np.array([row["opinion"] for row in results])
     warned = np.array([row["match"] == "poor" for row in results])
-    rho = spearmanr([row["auditory_distance"] for row in results], -opinions).statistic
-    print(f"Spearman's correlation over {len(results)} fits: {rho:.2f}")
+    for key in ("dissimilarity", "auditory_distance"):
+        rho = spearmanr([row[key] for row in results], -opinions).statistic
+        print(f"Spearman's correlation of {key} over {len(results)} fits: {rho:.2f}")
     for label, chosen in (("under 3", opinions < 3), ("over 4", opinions > 4)):
         print(f"Warned of a poor match: {warned[chosen].sum()} of the {chosen.sum()} {label}")
 

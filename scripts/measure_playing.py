@@ -30,6 +30,8 @@ from fmopt.patch.patch import Patch
 from fmopt.patch.perform import NotePlayer, carriers_at
 from fmopt.refine.allowance import FEWEST_NUMBERS
 
+# The sfizz library plays this much lower than its own plug-in, for which the export is levelled.
+PLUG_IN_GAIN = 10 ** (7.35 / 20)
 MODELS = [
     *BUILT_IN,
     "additive",
@@ -150,7 +152,7 @@ def sfz(arguments: argparse.Namespace) -> None:
                 ours = next(NotePlayer(patch, key_hz(key), 80).held([hold_s]))
                 seconds = len(ours) / patch.sample_rate_hz + 0.1
                 theirs = np.mean(synth.render_note(key, 80, hold_s, max(seconds, hold_s)), axis=0)
-                row.append(opinion(ours, theirs, patch.sample_rate_hz))
+                row.append(opinion(ours, PLUG_IN_GAIN * theirs, patch.sample_rate_hz))
         rows.append(row)
     scores = np.reshape(rows, (-1, 2, 3))
     parts = {"All": scores, "Held 1 s": scores[:, 0], "Held 4 s": scores[:, 1]}

@@ -1,6 +1,6 @@
 """Fitting a drum or an effect by ear, as carriers, pulses and noise.
 
-The carriers are a swept sine for a low body, or lie on any steady partials, or there are none.
+The carriers are a swept sine for a drum's body, or lie on any steady partials, or there are none.
 Pulses match the waveform, and noise supplies the loudness that is still missing.
 """
 
@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmopt.analysis.frames import within_db
+from fmopt.analysis.frames import TOP_HZ, within_db
 from fmopt.analysis.segments import loud_span
 from fmopt.arrays import Floats
 from fmopt.fitters.base import PatchFit, Task
@@ -32,18 +32,20 @@ AMPLE_NUMBERS = 5000
 # A swept sine's breakpoint holds a weight and a pitch, each with its time.
 NUMBERS_A_BREAKPOINT, BREAKPOINTS = 4, (3, 60)
 BLOCK_S, ONSET_DB = 1.0, 40
+# In a sound with no pitch, a higher sine would only trace a band of noise.
+LOW_BODY_HZ = 400
 # A pitched sound's layers may hold this share of its energy, so that most of it follows the key.
 MOST_OUTSIDE_BODY = 0.25
 
 
 def fit_unpitched(task: Task, tracker: BudgetTracker) -> PatchFit:
     """Return a patch of pulses and noise. Its one carrier plays any low body, or else is silent."""
-    return _with_waveform_layers(task, tracker, _body(task))
+    return _with_waveform_layers(task, tracker, _body(task, LOW_BODY_HZ))
 
 
 def fit_as_drum(task: Task, tracker: BudgetTracker) -> PatchFit | None:
     """Do the same for a sound that has a pitch, or return None if its body is too little of it."""
-    samples, body = task.recording.samples, _body(task)
+    samples, body = task.recording.samples, _body(task, TOP_HZ)
     if body and np.sum((samples - play(body)) ** 2) < MOST_OUTSIDE_BODY * np.sum(samples**2):
         return _with_waveform_layers(task, tracker, body)
     return None
@@ -116,11 +118,11 @@ def _plain_sine(task: Task, times_s: Floats, weights: Floats) -> Patch:
     return replace(blank, times_s=times_s, weights=weights[None], values=values)
 
 
-def _body(task: Task) -> Patch | None:
-    """Return the sound's short, low body as a carrier, or None if it has none."""
+def _body(task: Task, highest_hz: float) -> Patch | None:
+    """Return the sound's short body under `highest_hz` as a carrier, or None if it has none."""
     count = SINE_SHARE * (task.numbers or AMPLE_NUMBERS) / NUMBERS_A_BREAKPOINT
     recording, count = task.recording, int(np.clip(count, *BREAKPOINTS))
-    if not (sine := fit_swept_sine(recording.samples, recording.sample_rate_hz, count)):
+    if not (sine := fit_swept_sine(recording.samples, recording.sample_rate_hz, count, highest_hz)):
         return None
     times_s, pitch_hz, amplitudes = sine
     # A patch's phase runs from time 0, so the silence before the sine holds whole half cycles.

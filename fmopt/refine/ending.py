@@ -14,14 +14,16 @@ from fmopt.patch.patch import Patch
 
 # The shortest and the longest fade. It runs from a breakpoint that the patch already has.
 FADE_S = (0.003, 0.025)
-# A recording ends at rest if its last sample is under this share of its peak during the longest.
-AT_REST = 0.02
+# A recording ends at rest if it stays under this share of its peak during the longest fade, for this
+# long. A loop that is cut at a zero crossing does not.
+AT_REST, REST_S = 0.15, 0.0005
 
 
 def with_ending(patch: Patch, recording: Recording) -> Patch:
     """Return `patch` with its carriers and fast noise faded out, if the recording ends at rest."""
-    last = np.abs(recording.samples[-round(FADE_S[1] * recording.sample_rate_hz) :])
-    if last[-1] >= AT_REST * last.max():
+    counts = (max(2, round(each * recording.sample_rate_hz)) for each in (REST_S, FADE_S[1]))
+    last, earlier = (np.abs(recording.samples[-count:]).max() for count in counts)
+    if last >= AT_REST * earlier:
         return patch
     if faded := _faded(patch.times_s, patch.weights, recording.seconds):
         times_s, weights = faded

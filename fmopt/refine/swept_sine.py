@@ -15,9 +15,9 @@ from fmopt.analysis.frames import fast_size
 from fmopt.analysis.segments import loud_span
 from fmopt.arrays import Floats
 
-# A sound has a body if its strongest frequency is in this range, the octave round that frequency
-# holds this share of its energy, and it lasts so many cycles until it is `RANGE_DB` down.
-BODY_HZ, LEAST_SHARE, BODY_CYCLES, RANGE_DB = (20, 400), 0.3, (2, 200), 50
+# A sound has a body if the octave round its strongest frequency holds this share of its energy,
+# and it lasts so many cycles until it is `RANGE_DB` down.
+LEAST_SHARE, BODY_CYCLES, RANGE_DB = 0.3, (2, 300), 50
 # The sine stays between this pitch and this many times the strongest frequency.
 LOWEST_HZ, BAND_RATIO = 10, 6
 CYCLES_A_BREAKPOINT = 0.75
@@ -39,14 +39,16 @@ class SweptSine(NamedTuple):
     amplitudes: Floats
 
 
-def fit_swept_sine(samples: Floats, rate_hz: int, most_breakpoints: int) -> SweptSine | None:
-    """Return the sine that is nearest to `samples`, or None if they have no short, low body."""
+def fit_swept_sine(
+    samples: Floats, rate_hz: int, most_breakpoints: int, highest_hz: float
+) -> SweptSine | None:
+    """Return the sine nearest to `samples`, or None without a short body under `highest_hz`."""
     size = fast_size(len(samples) + rate_hz // 4)
     spectrum, hz = np.fft.rfft(samples, size), np.fft.rfftfreq(size, 1 / rate_hz)
     power = np.abs(spectrum) ** 2
     centre_hz = hz[power.argmax()]
     octave = (hz > centre_hz / 2**0.5) & (hz < centre_hz * 2**0.5)
-    if not BODY_HZ[0] < centre_hz < BODY_HZ[1] or power @ octave < LEAST_SHARE * power.sum():
+    if not 2 * LOWEST_HZ < centre_hz < highest_hz or power @ octave < LEAST_SHARE * power.sum():
         return None
 
     top_hz = min(BAND_RATIO * centre_hz, rate_hz / 2)

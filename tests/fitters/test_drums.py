@@ -34,7 +34,7 @@ def test_the_rumble_filter_removes_a_small_offset_up_to_both_ends():
 
 
 def test_a_planted_sweep_is_recovered():
-    times_s, found_hz, amplitudes = fit_swept_sine(kick(0.3), RATE, 40)
+    times_s, found_hz, amplitudes = fit_swept_sine(kick(0.3), RATE, 40, 400)
     loud = (times_s > 0.02) & (times_s < 0.2)
     np.testing.assert_allclose(found_hz[loud], pitch_hz(times_s[loud]), rtol=0.1)
     np.testing.assert_allclose(abs(amplitudes[loud]), 0.7 * (1 - times_s[loud] / 0.3), rtol=0.1)
@@ -43,7 +43,7 @@ def test_a_planted_sweep_is_recovered():
 def test_noise_high_tones_and_long_notes_have_no_body():
     noise = np.random.default_rng(0).normal(size=RATE)
     for sound in (noise, additive(900, [0.5], seconds=0.1), additive(200, [0.5], seconds=2)):
-        assert fit_swept_sine(sound, RATE, 40) is None
+        assert fit_swept_sine(sound, RATE, 40, 400) is None
 
 
 @pytest.mark.parametrize("lead_s", [0, 0.0417, 0.5])
@@ -66,6 +66,19 @@ def test_a_kick_keeps_a_small_limit(most):
 def test_a_tolerance_applies_to_a_drum_too():
     result = fmopt.fit(kick(), "experiment=ear", "tolerance=0.5", sample_rate_hz=RATE)
     assert result.metrics["errors_by_carriers"]["1"] == pytest.approx(result.metrics["error"])
+
+
+def test_a_claves_sudden_onset_comes_back():
+    t = np.arange(RATE // 10) / RATE
+    modes = np.sin(2 * np.pi * 2160 * t) + 0.1 * np.sin(2 * np.pi * 5300 * t)
+    clave = np.pad(0.8 * modes * np.exp(-t / 0.007), (50, 0))
+    audio = fmopt.fit(clave, sample_rate_hz=RATE).audio
+    assert np.linalg.norm(audio - clave) < 0.2 * np.linalg.norm(clave)
+
+
+def test_a_loop_that_is_cut_at_a_zero_crossing_does_not_fade():
+    loop = 0.5 * np.sin(2 * np.pi * np.arange(2201) / 22)
+    assert np.abs(fmopt.fit(loop, sample_rate_hz=RATE).audio[-22:]).max() > 0.25
 
 
 def test_a_tightly_trimmed_note_ends_without_a_click():
