@@ -1,6 +1,6 @@
 """Fit recordings by each method, and score the audio by a model of a listener's opinion.
 
-    python scripts/measure_opinion.py [--sounds | --library] [--every N] [--rows] "" "experiment=best" ...
+    python scripts/measure_opinion.py [--sounds | --library] [--every N] [--rows] "" WORDS ...
 
 Each argument holds the settings of one method. The last lines say, over all of them, how well
 fmopt's own figures and its warning agree with that prediction.

@@ -59,9 +59,10 @@ def of_fit(metrics: dict[str, Any], folder: Path) -> str:
 
 
 def describe_match(metrics: dict[str, Any]) -> str:
-    """Return, for example, `poor (dull): auditory distance 0.120`."""
+    """Return, for example, `poor (dull): auditory distance 0.120, dissimilarity 8.1`."""
     faults = f" ({', '.join(metrics['faults'][:2])})" if metrics["faults"] else ""
-    return f"{metrics['match']}{faults}: auditory distance {metrics['auditory_distance']:.3f}"
+    figures = "auditory distance {auditory_distance:.3f}, dissimilarity {dissimilarity:.1f}"
+    return f"{metrics['match']}{faults}: {figures.format_map(metrics)}"
 
 
 def of_analysis(target: "Analysed", folder: Path) -> str:

@@ -82,7 +82,8 @@ def audio_distance(task: Task, fit: PatchFit) -> float:
     """Return how far the patch's sound is from the recording, to compare fits of any kind."""
     sound = play(fit.patch).astype(float)
     if task.settings.by_ear:
-        return compare_by_ear(sound, task.recording).distance
+        comparison = compare_by_ear(sound, task.recording)
+        return comparison.distance * comparison.dissimilarity
     figures = _audio_figures(task, sound)
     return float(figures["audio_error"] + ERROR_PER_DB * (figures["mel_db"] or 0))
 

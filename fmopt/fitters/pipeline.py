@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from fmopt.analysis.comparison import compare_by_ear
 from fmopt.analysis.ltf import remeasure
 from fmopt.analysis.note import analyse_note
 from fmopt.analysis.periodic import analyse_periodic
@@ -28,16 +29,18 @@ from fmopt.fitters.search import search_batch
 from fmopt.fitters.series import fit_series
 from fmopt.fitters.settings import Settings
 from fmopt.fitters.unison import fit_unison
-from fmopt.fitters.unpitched import fit_as_drum, fit_partials_in_noise, fit_unpitched
+from fmopt.fitters.unpitched import fit_partials_in_noise, fit_unpitched, fit_waveform, pitched_body
 from fmopt.models.base import MAX_CARRIERS, Model
 from fmopt.patch.file import as_stored
+from fmopt.patch.patch import Patch
+from fmopt.patch.play import play
 from fmopt.progress import BudgetTracker, Watch, unwatched
+from fmopt.refine.transients import RESONANCES, WAVEFORM
 
 FittingMethod = Callable[[Task, BudgetTracker], PatchFit]
 
-# Past this auditory distance, a sound that may be a drum is fitted as one too. Layers do not follow
-# the key, so that fit must then have no more than this share of the distance.
-DRUM_DISTANCE, DRUM_MARGIN = 0.07, 0.9
+# Past this auditory distance, a note that may be a drum is fitted as one too.
+DRUM_DISTANCE = 0.07
 
 
 def analyse(recording: Recording, settings: Settings) -> Target:
@@ -116,7 +119,9 @@ def _methods(task: Task) -> list[FittingMethod]:
     if "unpitched" in kinds and _allows_drums(task):
         # Carriers on the harmonics of a key would give noise a pitch that it does not have.
         pitched = methods if kinds[0] != "unpitched" else []
-        return [*pitched, fit_unpitched, fit_partials_in_noise]
+        choices = (RESONANCES, WAVEFORM) if settings.transients else (WAVEFORM,)
+        by_waveform = [partial(fit_unpitched, choice) for choice in choices]
+        return [*pitched, *by_waveform, fit_partials_in_noise]
     return methods
 
 
@@ -150,24 +155,25 @@ def _nearest_fit(task: Task, tracker: BudgetTracker) -> PatchFit:
     first, *others = _methods(task)
     fits = [first(task, tracker)]
     fits += [method(task, tracker) for method in others if not tracker.stopped]
-    kinds = set(task.target.kinds)
-    may_be_drum = "unpitched" not in kinds and not kinds <= {"harmonic", "stiff"}
-    may_be_drum &= (
-        _allows_drums(task) and task.settings.inharmonic == "auto" and not tracker.stopped
-    )
-    if len(fits) == 1 and not may_be_drum:
-        return fits[0]
-    distances = [audio_distance(task, fit) for fit in fits]
-    nearest = min(distances)
-    drum = fit_as_drum(task, tracker) if may_be_drum and nearest > DRUM_DISTANCE else None
-    if drum and audio_distance(task, drum) < DRUM_MARGIN * nearest:
-        return drum
-    return fits[distances.index(nearest)]
+    if not tracker.stopped and (body := _drum_body(task, fits)):
+        fits.append(fit_waveform(body, WAVEFORM, task, tracker))
+    return min(fits, key=partial(audio_distance, task)) if len(fits) > 1 else fits[0]
+
+
+def _drum_body(task: Task, fits: list[PatchFit]) -> Patch | None:
+    """Return the swept sine of a drum that was taken for a note, if none of its `fits` is near."""
+    is_open = _allows_drums(task) and task.settings.inharmonic == "auto"
+    if not is_open or "unpitched" in task.target.kinds or not (body := pitched_body(task)):
+        return None
+    sounds = (play(fit.patch).astype(float) for fit in fits)
+    is_far = all(compare_by_ear(each, task.recording).distance > DRUM_DISTANCE for each in sounds)
+    return body if is_far else None
 
 
 def _fewest_carriers(task: Task, tracker: BudgetTracker) -> PatchFit:
     """Double the carriers until the tolerance is reached, then halve the gap to the last miss."""
     tolerance, fits = task.settings.tolerance, {}
+    assert tolerance is not None
     missed, reached = 0, None
     while (reached or MAX_CARRIERS + 1) - missed > 1 and not tracker.stopped:
         count = (missed + reached) // 2 if reached else min(max(1, 2 * missed), MAX_CARRIERS)

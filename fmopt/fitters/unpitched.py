@@ -23,7 +23,7 @@ from fmopt.refine.dense_noise import LEAST_NUMBERS, dense_noise_layer
 from fmopt.refine.ending import with_ending
 from fmopt.refine.swept_sine import fit_swept_sine
 from fmopt.refine.threads import one_thread
-from fmopt.refine.transients import CLICKS, WAVEFORM, PulseChoice, find_transients
+from fmopt.refine.transients import CLICKS, PulseChoice, find_transients
 
 # Shares of the patch's numbers. The noise takes what these leave.
 TRANSIENT_SHARE, CARRIER_SHARE, SINE_SHARE = 0.5, 0.3, 0.15
@@ -34,21 +34,39 @@ NUMBERS_A_BREAKPOINT, BREAKPOINTS = 4, (3, 60)
 BLOCK_S, ONSET_DB = 1.0, 40
 # In a sound with no pitch, a higher sine would only trace a band of noise.
 LOW_BODY_HZ = 400
-# A pitched sound's layers may hold this share of its energy, so that most of it follows the key.
-MOST_OUTSIDE_BODY = 0.25
+# Layers do not follow the key, so they may hold only this share of a pitched sound's energy. The
+# second is for a plainly harmonic one.
+MOST_OUTSIDE_BODY, MOST_OUTSIDE_HARMONIC_BODY = 0.25, 0.05
 
 
-def fit_unpitched(task: Task, tracker: BudgetTracker) -> PatchFit:
+def fit_unpitched(choice: PulseChoice, task: Task, tracker: BudgetTracker) -> PatchFit:
     """Return a patch of pulses and noise. Its one carrier plays any low body, or else is silent."""
-    return _with_waveform_layers(task, tracker, _body(task, LOW_BODY_HZ))
+    return fit_waveform(_body(task, LOW_BODY_HZ), choice, task, tracker)
 
 
-def fit_as_drum(task: Task, tracker: BudgetTracker) -> PatchFit | None:
-    """Do the same for a sound that has a pitch, or return None if its body is too little of it."""
+def pitched_body(task: Task) -> Patch | None:
+    """Return a swept sine that holds most of a pitched sound, or None if there is no such sine."""
     samples, body = task.recording.samples, _body(task, TOP_HZ)
-    if body and np.sum((samples - play(body)) ** 2) < MOST_OUTSIDE_BODY * np.sum(samples**2):
-        return _with_waveform_layers(task, tracker, body)
-    return None
+    most = MOST_OUTSIDE_HARMONIC_BODY if task.target.kinds == ("harmonic",) else MOST_OUTSIDE_BODY
+    return (
+        body if body and np.sum((samples - play(body)) ** 2) < most * (samples @ samples) else None
+    )
+
+
+def fit_waveform(
+    body: Patch | None, choice: PulseChoice, task: Task, tracker: BudgetTracker
+) -> PatchFit:
+    """Subtract `body`, which is in phase with the recording, and fit the layers to the rest."""
+    carrier = body or _plain_sine(task, task.target.times_s[[0, -1]], np.zeros(2))
+    pulses, rest = _pulses(task, task.recording.samples - play(carrier), carrier.size, choice)
+    patch = _with_noise(task, replace(carrier, transients=pulses), rest, np.zeros_like(rest))
+    tracker.spent += 1
+    facts = {}
+    if body:
+        loud_s = body.times_s[within_db(np.abs(body.weights[0]), 20)]
+        first_hz, last_hz = body.pitch_at(loud_s[[0, -1]])
+        facts["Body"] = f"one swept sine, from {first_hz:.0f} to {last_hz:.0f} Hz"
+    return PatchFit(patch, played_harmonics(patch, task), 1, facts=facts)
 
 
 def fit_partials_in_noise(task: Task, tracker: BudgetTracker) -> PatchFit:
@@ -69,20 +87,6 @@ def fit_partials_in_noise(task: Task, tracker: BudgetTracker) -> PatchFit:
     tracker.spent += 1
     # The error is that of the bands of the whole sound, since its partials are a small part of it.
     return replace(fit, patch=patch, amplitudes=played_harmonics(patch, task), figures=figures)
-
-
-def _with_waveform_layers(task: Task, tracker: BudgetTracker, body: Patch | None) -> PatchFit:
-    """Subtract `body`, which is in phase with the recording, and fit the layers to the rest."""
-    carrier = body or _plain_sine(task, task.target.times_s[[0, -1]], np.zeros(2))
-    pulses, rest = _pulses(task, task.recording.samples - play(carrier), carrier.size, WAVEFORM)
-    patch = _with_noise(task, replace(carrier, transients=pulses), rest, np.zeros_like(rest))
-    tracker.spent += 1
-    facts = {}
-    if body:
-        loud_s = body.times_s[within_db(np.abs(body.weights[0]), 20)]
-        first_hz, last_hz = body.pitch_at(loud_s[[0, -1]])
-        facts["Body"] = f"one swept sine, from {first_hz:.0f} to {last_hz:.0f} Hz"
-    return PatchFit(patch, played_harmonics(patch, task), 1, facts=facts)
 
 
 def _pulses(

@@ -14,8 +14,8 @@ from fmopt.patch.patch import Patch
 
 # The shortest and the longest fade. It runs from a breakpoint that the patch already has.
 FADE_S = (0.003, 0.025)
-# A recording ends at rest if it stays under this share of its peak during the longest fade, for this
-# long. A loop that is cut at a zero crossing does not.
+# A recording ends at rest if it stays under this share of its peak during the longest fade, for
+# this long. A loop that is cut at a zero crossing does not.
 AT_REST, REST_S = 0.15, 0.0005
 
 
@@ -31,7 +31,9 @@ def with_ending(patch: Patch, recording: Recording) -> Patch:
             patch, times_s=times_s, weights=weights, values=patch.values[:, : len(times_s)]
         )
     noise = patch.noise
-    if noise and noise.gain is not None and (faded := _faded(*noise.gain, recording.seconds)):
+    if noise is None or noise.gain is None:
+        return patch
+    if faded := _faded(noise.gain[0], noise.gain[1], recording.seconds):
         patch = replace(patch, noise=replace(noise, gain=np.array(faded)))
     return patch
 

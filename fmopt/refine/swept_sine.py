@@ -101,7 +101,8 @@ class _Waveform:
         cycles = self.cycles - round(2 * self.cycles[0]) / 2
         smoothing = 3 * self.step_s * np.diff(np.eye(len(self.breakpoints_s)), axis=0)
         system = np.r_[self._integral(self.shares) * weights[:, None], smoothing]
-        return np.linalg.lstsq(system, np.pad(cycles * weights, (0, len(smoothing))))[0]
+        wanted = np.pad(cycles * weights, (0, len(smoothing)))
+        return np.asarray(np.linalg.lstsq(system, wanted)[0])
 
     def _integral(self, rates: Floats) -> Floats:
         """Integrate over the first axis, by the trapezoid rule."""

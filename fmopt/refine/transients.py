@@ -48,7 +48,9 @@ class PulseChoice(NamedTuple):
 # Only what stands out from the sound round it, which leaves steady partials to the carriers.
 CLICKS = PulseChoice(125, 0, 0.5)
 # Also the cycles of low resonances. Noise would waver there, where the ear's filters are narrow.
-WAVEFORM = PulseChoice(30, 600, 0.15)
+RESONANCES = PulseChoice(30, 600, 0.15)
+# Whatever is strongest, at any frequency.
+WAVEFORM = PulseChoice(30, TOP_HZ, 0.15)
 
 
 class _Frames:
