@@ -4,7 +4,7 @@ from typing import Any
 
 from fmopt.analysis.comparison import Comparison
 from fmopt.fitters.base import Task
-from fmopt.models import Model
+from fmopt.models import BUILT_IN, Model
 
 # Under this many numbers, the size is what holds a fit by ear back. The default allows the second.
 AMPLE_NUMBERS, USUAL_NUMBERS = 1000, 1500
@@ -39,11 +39,14 @@ def _remedy(task: Task) -> str | None:
     if not isinstance(settings.model, Model):
         return "the default model has more freedom, and usually comes nearer"
     if not settings.by_ear:
-        return "try experiment=ear loss=auditory"
+        # The experiment's own model would refuse the ranges of another.
+        has_ranges = any(settings.model.ranges.values()) and settings.model_name in BUILT_IN
+        return "try experiment=ear loss=auditory" + f" model={settings.model_name}" * has_ranges
     if task.numbers is not None and task.numbers < AMPLE_NUMBERS:
         return f"try max_numbers={USUAL_NUMBERS}" + " max_share=null" * bool(settings.max_share)
     if not settings.noise:
         return "try noise=true transients=true"
-    if settings.max_numbers is not None:
+    # More numbers buy more pulses. A pitched sound that is still poor gains little from anything.
+    if settings.max_numbers is not None and "unpitched" in task.target.kinds:
         return "try max_numbers=null"
     return None

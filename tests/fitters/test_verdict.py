@@ -71,6 +71,7 @@ def bursts():
         (NOISE[: RATE // 3] / 5, "loss=horner"),
         (NOISE[: RATE // 3] / 5, "loss=compressive optimizer=ga budget.evaluations=300"),
         (NOISE[: RATE // 3] / 5, "experiment=horner1993 budget.evaluations=300"),
+        (NOISE[: RATE // 3] / 5, "model.ranges.index=[0,3]"),
         (bursts(), "max_numbers=100"),
         (bursts(), "max_share=0.01"),
         (bursts(), "noise=false"),
