@@ -6,7 +6,7 @@ from fmopt.analysis.events import AUDIBLE_DB, SILENT_DB, runs
 from fmopt.analysis.frames import fast_size, within_db
 from fmopt.analysis.periodicity import PitchPath, pitch_path
 from fmopt.analysis.target import Target
-from fmopt.analysis.warp import WarpedTracker, period_means
+from fmopt.analysis.warp import FEWEST_PERIODS, WarpedTracker, period_means
 from fmopt.arrays import Floats
 from fmopt.audio.recording import Recording
 
@@ -42,6 +42,8 @@ def find_glide(samples: Floats, rate_hz: int) -> PitchPath | None:
     pitch_hz = _refined(samples, rate_hz, path.times_s, path.pitch_hz, WINDOW_S[0])
     path = path._replace(pitch_hz=period_means(path.times_s, pitch_hz, 1))
     cents = 1200 * np.log2(path.pitch_hz)
+    # Where the window overhangs the file's end, the pitch is wrong, and would prolong the glide.
+    audible &= path.times_s + FEWEST_PERIODS / 2 / path.pitch_hz < len(samples) / rate_hz
     travels = [
         np.ptp(cents[leg])
         for run in runs(audible)

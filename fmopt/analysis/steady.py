@@ -15,7 +15,8 @@ from fmopt.analysis.register import Register, find_register
 from fmopt.analysis.stiffness import FEWEST_PARTIALS, fit_series, series_share
 from fmopt.analysis.target import Analysis, Target
 from fmopt.arrays import Floats
-from fmopt.audio.recording import Recording, high_pass
+from fmopt.audio.filters import high_pass
+from fmopt.audio.recording import Recording
 from fmopt.errors import InputError
 from fmopt.notes import cents
 

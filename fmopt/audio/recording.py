@@ -15,6 +15,7 @@ from fmopt.audio.cycles import (
     may_be_table,
     played_in_turn,
 )
+from fmopt.audio.filters import without_rumble
 from fmopt.audio.header import FileHeader
 from fmopt.audio.rumble import subsonic_fundamental
 from fmopt.errors import InputError
@@ -23,8 +24,6 @@ MIN_SECONDS, MAX_SECONDS = 0.05, 120.0
 MIN_RATE_HZ, MAX_RATE_HZ = 1000, 768_000
 # The filter against DC and rumble opens between these, below A0.
 RUMBLE_HZ, CLEAN_HZ = 19.0, 26.0
-# An end of a file is at rest if it is under this share of the peak.
-AT_REST = 0.05
 # A one-shot under `MIN_SECONDS` is followed by silence up to this length.
 PADDED_SECONDS = 0.1
 
@@ -152,7 +151,7 @@ def from_short(
         )
     elif len(mono) < MIN_SECONDS * rate_hz and is_one_shot(mono):
         padded = np.pad(mono, (0, round(PADDED_SECONDS * rate_hz) - len(mono)))
-        samples = high_pass(padded, rate_hz, RUMBLE_HZ, CLEAN_HZ)
+        samples = without_rumble(padded, rate_hz, RUMBLE_HZ, CLEAN_HZ)
         warnings.append(
             f"the file lasts only {1000 * len(mono) / rate_hz:.0f} ms and is not a single cycle, "
             f"so silence is added up to {1000 * PADDED_SECONDS:.0f} ms"
@@ -177,7 +176,7 @@ def clean(
     mono, mix_warnings = mix(channels, rate_hz)
     low_hz = subsonic_fundamental(mono, rate_hz, CLEAN_HZ)
     edges_hz = (RUMBLE_HZ, CLEAN_HZ) if low_hz is None else (0.3 * low_hz, 0.6 * low_hz)
-    samples = high_pass(mono, rate_hz, *edges_hz)
+    samples = without_rumble(mono, rate_hz, *edges_hz)
     _check_sounding(name, samples, mono)
     if _is_clipped(channels):
         mix_warnings.append("the recording is clipped, and the patch will match the distortion too")
@@ -195,31 +194,6 @@ def _check_length(name: str, length: int, rate_hz: int) -> None:
 def _check_sounding(name: str, samples: Floats, unfiltered: Floats) -> None:
     if np.abs(samples).max() <= max(1e-12, 1e-7 * np.abs(unfiltered).max()):
         raise SilenceError(f"{name} is silent; check the file, and start= and seconds= if given")
-
-
-def high_pass(samples: Floats, rate_hz: int, stop_hz: float, pass_hz: float) -> Floats:
-    """Remove all below `stop_hz`, and keep all above `pass_hz` unchanged, phase included."""
-    margin = rate_hz // 4
-    size = -(-(len(samples) + 2 * margin) // 4096) * 4096
-    before = _continued(samples[::-1], margin)[::-1]
-    after = _continued(samples, size - margin - len(samples))
-    spectrum = np.fft.rfft(np.concatenate([before, samples, after]) - samples.mean())
-    hz = np.arange(min(int(pass_hz * size / rate_hz) + 1, len(spectrum))) * rate_hz / size
-    opening = np.clip((hz - stop_hz) / (pass_hz - stop_hz), 0, 1)
-    spectrum[: len(hz)] *= np.sin(np.pi / 2 * opening) ** 2
-    return np.fft.irfft(spectrum, size)[margin : margin + len(samples)]
-
-
-def _continued(samples: Floats, count: int) -> Floats:
-    """Return `count` samples to follow the end, so that a filter does not ring there.
-
-    They are its mirror image. An end that is at rest is also inverted, which keeps it at rest: the
-    filter would otherwise give a kick drum a step there, and so a click.
-    """
-    if abs(samples[-1]) > AT_REST * np.abs(samples).max():
-        return np.pad(samples, (0, count), "reflect")[len(samples) :]
-    swing = samples - samples[-1]
-    return np.asarray(samples[-1] + np.resize(np.concatenate([-swing[-2::-1], swing[1:]]), count))
 
 
 def _is_clipped(channels: NDArray[np.floating]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmopt.analysis.partials import PartialTracker
 from fmopt.analysis.segments import loud_span
-from fmopt.audio.recording import high_pass
+from fmopt.audio.filters import high_pass
 from fmopt.fitters.base import PatchFit, Task
 from fmopt.patch.file import as_stored
 from fmopt.patch.patch import Patch

@@ -159,7 +159,7 @@ def test_no_pitch_is_reported_for_noise(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("name", "kind", "hz"),
     [
-        ("sounds/bd_haus.flac", "glide", 52.5),
+        ("sounds/bd_haus.flac", "glide", 53),
         ("sounds/bass_drop_c.flac", "glide", 65.4),
         ("sounds/kalimba_Cs5.mp3", "harmonic", 554.3),
         ("sounds/soprano_E4.wav", "harmonic", 327.5),

@@ -80,7 +80,7 @@ def test_a_scripted_rater_steers_towards_its_hidden_sound(root, monkeypatch):
     from bench_breed import rated_errors
 
     families = [Family(carriers=2, seconds=0.2, seed=seed) for seed in range(3)]
-    errors = np.array([rated_errors(family) for family in families])
+    errors = np.array([rated_errors(family, 10) for family in families])
     best, typical = errors.min(axis=2), np.median(errors, axis=2)
     assert (best[:, -1] < best[:, 0]).all()
     assert best[:, -1].mean() < 0.8 * best[:, 0].mean()

@@ -10,7 +10,8 @@ from hypothesis import HealthCheck, Phase, given, settings
 
 import fmopt
 from fmopt.analysis.distance import harmonics_of, horner_error
-from fmopt.audio.recording import from_array, high_pass
+from fmopt.audio.filters import high_pass
+from fmopt.audio.recording import from_array
 from fmopt.fitters.inharmonic import fit_free_partials
 from fmopt.notes import describe_pitch, key_hz, nearest_note, note_to_hz
 from fmopt.progress import BudgetTracker, unwatched
