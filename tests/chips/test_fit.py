@@ -64,7 +64,7 @@ def test_a_sweep_is_exported_as_one_bank(tmp_path):
 
 def test_one_voice_serves_several_notes(tmp_path):
     notes = [sound("opm", note) for note in (55, 67)]
-    words = "model=opm", "shared=true", "budget.evaluations=5000"
+    words = "model=opm", "shared=true", "budget.evaluations=15000"
     fmopt.fit(notes, *words, sample_rate_hz=RATE, out=tmp_path)
     assert json.loads((tmp_path / "metrics.json").read_text())["audio_error"] < 0.2
     assert (tmp_path / "voice.opm").exists()
